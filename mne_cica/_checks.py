@@ -1,0 +1,63 @@
+"""Argument checks shared by all layers."""
+
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import psutil
+
+
+def check_option(name: str, value: Any, allowed: Collection[Any]) -> None:
+    """Raise unless ``value`` is one of ``allowed``."""
+    if not any(isinstance(value, type(a)) and value == a for a in allowed):
+        choices = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {choices}, got {value!r}.")
+
+
+def check_int(name: str, value: Any, minimum: int = 1) -> int:
+    """Return ``value`` as an integer of at least ``minimum``, or raise."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    return int(value)
+
+
+def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
+    """Return ``value`` as a finite positive number, or raise."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    number = float(value)
+    if not np.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
+        wanted = "zero or positive" if allow_zero else "positive"
+        raise ValueError(f"{name} must be finite and {wanted}, got {value}.")
+    return number
+
+
+def check_rng(rng: Any) -> np.random.Generator:
+    """Return a generator for a seed, generator or None; never the global one."""
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31 - 1)
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "rng must be None, a non-negative integer or a NumPy generator, "
+            f"got {rng!r}."
+        ) from None
+
+
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse a request that is larger than the free memory."""
+    free = psutil.virtual_memory().available
+    if n_bytes > free:
+        raise MemoryError(
+            f"{what} would need about {n_bytes / 1e9:.1f} GB of memory, but "
+            f"{free / 1e9:.1f} GB are free. {remedy}"
+        )
+
+
+def format_freqs(freqs: Iterable[float]) -> str:
+    """List frequencies for a message."""
+    return ", ".join(f"{freq:.4g}" for freq in freqs) + " Hz"

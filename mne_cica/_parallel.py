@@ -1,0 +1,87 @@
+"""Parallel work that does not oversubscribe BLAS."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+_lock = threading.Lock()
+_limiters: list[Any] = []
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    # SciPy ships a BLAS of its own, which must be loaded to be found.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread.
+
+    Our matrices are too small for BLAS to split well, and one thread makes results
+    independent of ``n_jobs``. The limit is process-wide, so it is restored by the
+    last thread to leave, whichever that is.
+    """
+    with _lock:
+        _limiters.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limiters.pop().restore_original_limits()
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    """Return the number of workers for ``n_jobs``.
+
+    None follows :class:`joblib.parallel_config`. Outside one it takes the threads
+    that BLAS may use, as time-domain ICA does, so ``OMP_NUM_THREADS`` is respected.
+    """
+    count = effective_n_jobs(n_jobs)
+    if n_jobs is None and count == 1:
+        threads = [library["num_threads"] for library in _blas().info()]
+        return min(*threads, cpu_count()) if threads else 1
+    return count
+
+
+def progress_bar(total: int | None, description: str | None) -> tqdm:
+    """Return a bar that appears after a second; never without a description."""
+    return tqdm(
+        total=total, desc=description, disable=not description, delay=1, leave=False
+    )
+
+
+def _call(function: Callable[..., Any], *args: Any) -> Any:
+    with single_blas_thread():
+        return function(*args)
+
+
+def run_tasks(
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    *,
+    n_jobs: int | None,
+    total: int | None = None,
+    description: str | None = None,
+) -> list[Any]:
+    """Return ``[function(*task) for task in tasks]``, computed through joblib.
+
+    Threads are used unless :class:`joblib.parallel_config` names another backend.
+    """
+    parallel = Parallel(
+        count_jobs(n_jobs), prefer="threads", return_as="generator", batch_size=1
+    )
+    results = []
+    with single_blas_thread(), progress_bar(total, description) as bar:
+        for result in parallel(delayed(_call)(function, *task) for task in tasks):
+            results.append(result)
+            bar.update()
+    return results
