@@ -1,0 +1,1 @@
+"""Estimators: the layer that turns MNE objects into arrays and back."""

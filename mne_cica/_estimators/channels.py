@@ -1,0 +1,149 @@
+"""Sensor covariance, channel checks, scaling and PCA: the first steps of a fit."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .._mne import make_projector, warn
+from ..solvers._whitening import principal_axes
+from .recording import Recording
+
+# A channel this many times larger than the median of its type is broken.
+_TOO_LARGE = 100.0
+
+
+@dataclass(frozen=True)
+class SensorSpace:
+    """MNE's pre-whitening followed by PCA.
+
+    Attributes
+    ----------
+    pre_whitener : ndarray, shape (n_channels, 1) | (n_channels, n_channels)
+        As MNE's ``pre_whitener_``: a divisor, or a matrix if it comes from a noise
+        covariance.
+    forward, backward : ndarray, shape (n_channels, n_channels)
+        From sensors to the pre-whitened space (with projectors), and back.
+    mean : ndarray, shape (n_channels,)
+        The mean of the sensor data.
+    axes : ndarray, shape (n_channels, n_channels)
+        The principal axes of the pre-whitened data, in rows.
+    variances : ndarray, shape (n_channels,)
+        Their variances, falling; zero beyond ``rank``.
+    rank : int
+        The effective rank.
+    """
+
+    pre_whitener: np.ndarray
+    forward: np.ndarray
+    backward: np.ndarray
+    mean: np.ndarray
+    axes: np.ndarray
+    variances: np.ndarray
+    rank: int
+
+    def whitener(self, n: int) -> np.ndarray:
+        """Map centred sensor data to ``n`` principal components of unit variance."""
+        return self.axes[:n] @ self.forward / np.sqrt(self.variances[:n, np.newaxis])
+
+    def colorer(self, n: int) -> np.ndarray:
+        """Map those components back to the sensors."""
+        return self.backward @ self.axes[:n].T * np.sqrt(self.variances[:n])
+
+
+def fit_sensor_space(
+    recording: Recording, noise_cov: mne.Covariance | None = None
+) -> SensorSpace:
+    """Scale and decompose the usable data; warn of flat and oversized channels."""
+    info = recording.make_info()
+    mean, cov = sensor_moments(recording)
+    check_amplitudes(info, np.sqrt(np.diag(cov)))
+    if noise_cov is None:
+        projector = _projector(info)
+        variance = np.einsum("ij,jk,ik->i", projector, cov, projector, optimize=True)
+        pre_whitener = type_scales(info, variance)[:, np.newaxis]
+    else:
+        pre_whitener, _ = mne.cov.compute_whitener(
+            noise_cov, info, picks=info["ch_names"], verbose="error"
+        )
+    forward, backward = pre_whitening(info, pre_whitener)
+    axes, variances, rank = principal_axes(forward @ cov @ forward.T)
+    return SensorSpace(pre_whitener, forward, backward, mean, axes, variances, rank)
+
+
+def pre_whitening(
+    info: mne.Info, pre_whitener: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrices from sensors to MNE's pre-whitened space, and back."""
+    if pre_whitener.shape[1] == 1:
+        return _projector(info) / pre_whitener, np.diag(pre_whitener[:, 0])
+    # Sensor types differ by ten orders of magnitude, which pinv takes for low rank.
+    types = np.array(info.get_channel_types())
+    norms = np.linalg.norm(pre_whitener, axis=0)
+    for kind in set(types):
+        norms[types == kind] = norms[types == kind].mean() or 1.0
+    inverse = np.linalg.pinv(pre_whitener / norms, rcond=1e-10)
+    return pre_whitener, inverse / norms[:, np.newaxis]
+
+
+def sensor_moments(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of the usable samples."""
+    first = recording.spans[0, 0]
+    # Shifting by one sample keeps large offsets from cancelling the variance, and
+    # gives a flat channel a variance of exactly zero.
+    shift = recording.read(first, first + 1)
+    total, scatter = np.zeros(len(shift)), np.zeros((len(shift), len(shift)))
+    for _, data in recording.blocks():
+        data = data - shift
+        total += data.sum(axis=1)
+        scatter += data @ data.T
+    n = recording.n_samples
+    cov = (scatter - np.outer(total, total) / n) / max(n - 1, 1)
+    # Filtering a constant leaves rounding noise, which is not a signal.
+    flat = (
+        np.diag(cov)
+        <= 1e-20 * type_scales(recording.inst.info, np.diag(cov), recording.picks) ** 2
+    )
+    cov[flat] = cov[:, flat] = 0
+    return shift[:, 0] + total / n, cov
+
+
+def type_scales(
+    info: mne.Info, variance: np.ndarray, picks: np.ndarray | None = None
+) -> np.ndarray:
+    """Return for each channel the RMS amplitude of its sensor type; 1 if none."""
+    types = np.array(info.get_channel_types(picks))
+    scales = np.ones(len(types))
+    for kind in set(types):
+        scales[types == kind] = np.sqrt(max(variance[types == kind].mean(), 0)) or 1.0
+    return scales
+
+
+def check_amplitudes(info: mne.Info, std: np.ndarray) -> None:
+    """Warn of flat and oversized channels; raise if all are flat."""
+    names, types = np.array(info["ch_names"]), np.array(info.get_channel_types())
+    flat = std == 0
+    if flat.all():
+        raise ValueError(
+            "All channels are flat, so there is nothing to decompose. Check the picks "
+            "and that the recording holds data."
+        )
+    if flat.any():
+        warn(
+            f"The channels {names[flat].tolist()} are flat, which lowers the rank of "
+            "the data. Add them to info['bads'] to leave them out."
+        )
+    for kind in sorted(set(types[~flat])):
+        peers = (types == kind) & ~flat
+        typical = np.quantile(std[peers], 0.5, method="lower")
+        if (large := peers & (std > _TOO_LARGE * typical)).any():
+            warn(
+                f"The channels {names[large].tolist()} are up to "
+                f"{std[large].max() / typical:.0f} times larger than the other {kind} "
+                "channels. Check their units, or add them to info['bads']."
+            )
+
+
+def _projector(info: mne.Info) -> np.ndarray:
+    active = [proj for proj in info["projs"] if proj["active"]]
+    return make_projector(active, info["ch_names"], include_active=True)[0]

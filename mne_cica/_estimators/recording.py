@@ -1,0 +1,304 @@
+"""Block-wise access to the continuous stretches of a Raw, Epochs or Evoked."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import check_positive
+from .._mne import DATA_CHANNEL_TYPES, check_compensation_grade, picks_to_idx
+
+# How MNE, EEGLAB and BrainVision mark a break in the recording.
+_JOINS = ("edge", "bad boundary", "boundary", "new segment")
+_BLOCK_VALUES = 2**20
+
+
+class Recording:
+    """Chosen channels of an MNE object, read in blocks along one time axis.
+
+    Epochs lie end to end on that axis. Nothing is copied or loaded beforehand,
+    except Epochs that are not preloaded.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked
+        The data.
+    picks : array of int
+        The channels, in the order in which they are read.
+
+    Attributes
+    ----------
+    kind : "raw" | "epochs" | "evoked"
+        The type of ``inst``.
+    n_times : int
+        The length of the time axis.
+    spans : ndarray, shape (n_spans, 2)
+        Start and stop of each usable stretch. None holds a join, an epoch edge or
+        a bad sample.
+    dropped : list of tuple
+        Start and stop of the stretches that ``reject`` or ``flat`` removed.
+    """
+
+    def __init__(self, inst: Any, picks: Sequence[int] | np.ndarray) -> None:
+        self.inst = inst
+        self.kind = kind_of(inst)
+        self.picks = np.asarray(picks, dtype=int)
+        self.ch_names = [inst.ch_names[pick] for pick in self.picks]
+        self.sfreq = float(inst.info["sfreq"])
+        self.dropped: list[tuple[int, int]] = []
+        if self.kind == "raw":
+            self.n_times = int(inst.n_times)
+            self._joins = _annotated(inst, _JOINS)[:, 0]
+            self._bad = _annotated(inst, ("bad",))
+        else:
+            self._trials = (
+                inst.get_data(copy=False, verbose="error")
+                if self.kind == "epochs"
+                else inst.data[np.newaxis]
+            )
+            n_trials, _, length = self._trials.shape
+            self.n_times = n_trials * length
+            self._joins = np.arange(n_trials) * length
+            self._bad = np.empty((0, 2), int)
+        self.spans = _cut(0, self.n_times, self._joins, self._bad)
+
+    @classmethod
+    def for_fit(
+        cls,
+        inst: Any,
+        picks: Any = None,
+        *,
+        start: float | None = None,
+        stop: float | None = None,
+        reject: dict[str, float] | None = None,
+        flat: dict[str, float] | None = None,
+        tstep: float = 2.0,
+        reject_by_annotation: bool = True,
+        allow_ref_meg: bool = False,
+    ) -> "Recording":
+        """Select what a fit may see; the arguments are those of MNE's ``ICA.fit``.
+
+        Channels keep the order of ``inst`` whatever the order of ``picks``.
+        """
+        if kind_of(inst) == "evoked":
+            raise TypeError("inst must be an instance of Raw or Epochs, got Evoked.")
+        picks = picks_to_idx(inst.info, picks, with_ref_meg=allow_ref_meg)
+        self = cls(inst, np.unique(picks))
+        if self.kind == "raw":
+            bad = self._bad if reject_by_annotation else self._bad[:0]
+            self.spans = _cut(*sample_range(inst, start, stop), self._joins, bad)
+            if reject is not None or flat is not None:
+                self._reject(reject or {}, flat or {}, tstep)
+        if not len(self.spans):
+            raise RuntimeError(
+                "No clean segment is left to fit: every sample is annotated as bad, "
+                "rejected or dropped. Relax reject and flat, or check the annotations."
+            )
+        self.check_finite()
+        return self
+
+    @classmethod
+    def for_model(cls, inst: Any, info: mne.Info) -> "Recording":
+        """Select by name the channels of a model whose measurement info is given."""
+        kind = kind_of(inst).capitalize()
+        index = {name: k for k, name in enumerate(inst.ch_names)}
+        missing = [name for name in info["ch_names"] if name not in index]
+        if missing:
+            raise RuntimeError(
+                f"The {kind} data don't match fitted data: the channels {missing} are "
+                "missing. Provide every channel in the model's ch_names, or fit again."
+            )
+        check_compensation_grade(info, inst.info, "ICA", kind, info["ch_names"])
+        return cls(inst, [index[name] for name in info["ch_names"]])
+
+    @property
+    def n_samples(self) -> int:
+        """The number of usable samples."""
+        return int(np.diff(self.spans).sum())
+
+    def make_info(self) -> mne.Info:
+        """Return the measurement info of the chosen channels."""
+        info = mne.pick_info(self.inst.info, self.picks, verbose="error")
+        info["comps"].clear()  # they need reference channels, which may be gone
+        return info
+
+    def check_channel_types(self, allow_ref_meg: bool = False) -> None:
+        """Raise if a channel is of a type that MNE's ICA refuses."""
+        allowed = (*DATA_CHANNEL_TYPES, "eog") + ("ref_meg",) * allow_ref_meg
+        found = self.inst.get_channel_types(self.picks, unique=True)
+        if wrong := [kind for kind in found if kind not in allowed]:
+            raise ValueError(
+                f"Invalid channel types passed for ICA: {wrong}. Choose picks "
+                f"among {allowed}."
+            )
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return a copy of some samples of one epoch or Raw, (n_channels, n)."""
+        if self.kind == "raw":
+            return self.inst.get_data(self.picks, int(start), int(stop))
+        trial, first = divmod(start, self._trials.shape[-1])
+        return self._trials[trial][self.picks, first : first + stop - start]
+
+    def write(self, start: int, data: np.ndarray) -> None:
+        """Overwrite samples of one epoch or Raw, which must be preloaded."""
+        if self.kind == "raw":
+            self.inst[self.picks, start : start + data.shape[1]] = data
+        else:
+            trial, first = divmod(start, self._trials.shape[-1])
+            self._trials[trial][self.picks, first : first + data.shape[1]] = data
+
+    def reshape(self, data: np.ndarray) -> np.ndarray:
+        """Turn (n_rows, n_times) into (n_epochs, n_rows, n) if these are Epochs."""
+        if self.kind != "epochs":
+            return data
+        n_trials, _, length = self._trials.shape
+        return data.reshape(len(data), n_trials, length).swapaxes(0, 1)
+
+    def blocks(
+        self, overlap: int = 0, spans: np.ndarray | None = None
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield ``(start, data)`` for blocks of a few megabytes that tile the spans.
+
+        Each block runs ``overlap`` samples into the next one of its span, so that
+        each window of ``overlap + 1`` samples lies in exactly one block. Spans
+        shorter than such a window are skipped.
+        """
+        size = max(_BLOCK_VALUES // len(self.picks), overlap, 1)
+        for first, last in self.spans if spans is None else spans:
+            for start in range(first, last - overlap, size):
+                yield start, self.read(start, min(start + size + overlap, last))
+
+    def check_finite(self) -> None:
+        """Raise, naming channel and time, if a usable sample is NaN or infinite."""
+        for start, data in self.blocks():
+            if np.iscomplexobj(data):
+                raise TypeError(
+                    "The data are complex. Pass the real signal, not its analytic form."
+                )
+            if not (finite := np.isfinite(data)).all():
+                sample, channel = np.argwhere(~finite.T)[0]
+                remedy = {"raw": "mark the span with a BAD annotation"}.get(
+                    self.kind, "drop the epochs that hold it"
+                )
+                raise ValueError(
+                    f"Channel {self.ch_names[channel]!r} has a non-finite value (NaN "
+                    f"or Inf) at {self._describe(start + sample)}. Repair it, or "
+                    f"{remedy}."
+                )
+
+    def pieces(self) -> np.ndarray:
+        """Return every stretch to transform, as rows of start and stop.
+
+        Bad spans are transformed too, but on their own, so that what they hold
+        stays inside. Their non-finite samples belong to no piece.
+        """
+        self.check_finite()
+        cuts = np.concatenate([self._joins, self._bad.ravel()])
+        holes = [np.empty((0, 2), int)]
+        for start, data in self.blocks(spans=self._bad):
+            holes.append(start + _runs(~np.isfinite(data).all(axis=0)))
+        return _cut(0, self.n_times, cuts, np.concatenate(holes))
+
+    def _describe(self, sample: int) -> str:
+        if self.kind == "raw":
+            return f"{sample / self.sfreq:.3f} s"
+        trial, index = divmod(sample, self._trials.shape[-1])
+        where = f" of epoch {trial}" if self.kind == "epochs" else ""
+        return f"{self.inst.times[index]:.3f} s{where}"
+
+    def _reject(
+        self, reject: dict[str, float], flat: dict[str, float], tstep: float
+    ) -> None:
+        """Drop the steps whose peak-to-peak amplitude is out of bounds."""
+        step = int(np.ceil(check_positive("tstep", tstep) * self.sfreq))
+        for name, limits in (("reject", reject), ("flat", flat)):
+            if not isinstance(limits, dict):
+                raise TypeError(f"{name} must be a dict or None, got {limits!r}.")
+            if unknown := set(limits) - set(
+                mne.channel_indices_by_type(self.inst.info)
+            ):
+                raise ValueError(f"{name} has unknown channel types: {unknown}.")
+        types = self.inst.get_channel_types(self.picks)
+        upper = np.array([reject.get(kind, np.inf) for kind in types])
+        lower = np.array([flat.get(kind, 0.0) for kind in types])
+        counts = ~np.isin(self.ch_names, self.inst.info["bads"])
+        for first, last in self.spans.tolist():
+            # A short remainder joins the last step: alone it would look flat.
+            for start, stop in pairwise(
+                [*range(first, max(last - step + 1, first + 1), step), last]
+            ):
+                swing = np.ptp(self.read(start, stop), axis=1)
+                if (counts & ((swing > upper) | (swing < lower))).any():
+                    self.dropped.append((start, stop))
+        self.spans = remove_spans(self.spans, np.reshape(self.dropped, (-1, 2)))
+
+
+def kind_of(inst: Any) -> str:
+    """Return "raw", "epochs" or "evoked", or raise."""
+    kinds = {"raw": mne.io.BaseRaw, "epochs": mne.BaseEpochs, "evoked": mne.Evoked}
+    for kind, cls in kinds.items():
+        if isinstance(inst, cls):
+            return kind
+    raise TypeError(
+        f"inst must be an instance of Raw, Epochs or Evoked, got {type(inst).__name__}."
+    )
+
+
+def sample_range(raw: Any, start: float | None, stop: float | None) -> tuple[int, int]:
+    """Convert limits as MNE's ICA does: integers are samples, floats are seconds."""
+    first, last = (
+        default
+        if limit is None
+        else int(
+            limit
+            if isinstance(limit, int | np.integer)
+            else raw.time_as_index(limit)[0]
+        )
+        for limit, default in ((start, 0), (stop, int(raw.n_times)))
+    )
+    last = min(last, int(raw.n_times))
+    if not 0 <= first < last:
+        raise ValueError(
+            f"start={start} and stop={stop} select nothing of the {raw.n_times} "
+            f"samples ({raw.times[-1]:.1f} s). Integers are samples, floats seconds."
+        )
+    return first, last
+
+
+def remove_spans(spans: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """Return what is left of sorted ``spans`` without ``holes``; all (n, 2)."""
+    if not len(spans):
+        return spans
+    gaps = np.column_stack([spans[:-1, 1], spans[1:, 0]])
+    holes = np.concatenate([gaps, holes]).astype(int)
+    return _cut(spans[0, 0], spans[-1, 1], spans.ravel(), holes)
+
+
+def _annotated(raw: Any, prefixes: tuple[str, ...]) -> np.ndarray:
+    """Return start and stop of the annotations that begin with one of prefixes."""
+    notes = raw.annotations
+    keep = np.array(
+        [str(d).lower().startswith(prefixes) for d in notes.description], bool
+    )
+    onset = notes.onset[keep] - raw.first_time
+    times = np.column_stack([onset, onset + np.nan_to_num(notes.duration[keep])])
+    # EEGLAB puts a boundary half-way between two samples: round that up.
+    samples = np.floor(times * raw.info["sfreq"] + 0.501).astype(int)
+    return samples.clip(0, raw.n_times)
+
+
+def _cut(start: int, stop: int, cuts: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """Split start..stop at the cuts and leave out the holes."""
+    edges = np.unique(
+        np.concatenate([[start, stop], cuts, holes.ravel()]).clip(start, stop)
+    )
+    opened = np.searchsorted(np.sort(holes[:, 0]), edges[:-1], side="right")
+    closed = np.searchsorted(np.sort(holes[:, 1]), edges[:-1], side="right")
+    return np.column_stack([edges[:-1], edges[1:]])[opened == closed].astype(int)
+
+
+def _runs(mask: np.ndarray) -> np.ndarray:
+    """Return start and stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
