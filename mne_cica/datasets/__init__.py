@@ -1,0 +1,9 @@
+"""Public recordings, downloaded once and then read from a cache.
+
+The cache is the folder named by the environment variable ``MNE_CICA_DATA``, or else
+``MNE-cica-data`` in MNE's data folder.
+"""
+
+from ._loaders import load_attention, load_motor_imagery, load_seizure
+
+__all__ = ["load_attention", "load_motor_imagery", "load_seizure"]
