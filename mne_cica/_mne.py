@@ -3,6 +3,10 @@
 ``tests/test_mne_private.py`` guards each of them.
 """
 
+import logging
+from typing import Any
+
+import numpy as np
 from mne._fiff.pick import _DATA_CH_TYPES_SPLIT as DATA_CHANNEL_TYPES
 from mne._fiff.pick import _picks_to_idx as picks_to_idx
 from mne._fiff.proj import make_projector
@@ -15,5 +19,17 @@ __all__ = [
     "logger",
     "make_projector",
     "picks_to_idx",
+    "raw_buffer",
+    "shows_progress",
     "warn",
 ]
+
+
+def raw_buffer(raw: Any) -> np.ndarray:
+    """Return the samples of a preloaded Raw; every public way makes a copy."""
+    return raw._data
+
+
+def shows_progress() -> bool:
+    """Return whether MNE's logging level asks for progress reports."""
+    return logger.isEnabledFor(logging.INFO)

@@ -144,6 +144,11 @@ def check_amplitudes(info: mne.Info, std: np.ndarray) -> None:
             )
 
 
+def has_positions(info: mne.Info) -> bool:
+    """Return whether any channel has a position."""
+    return bool(np.nan_to_num([ch["loc"][:3] for ch in info["chs"]]).any())
+
+
 def _projector(info: mne.Info) -> np.ndarray:
     active = [proj for proj in info["projs"] if proj["active"]]
     return make_projector(active, info["ch_names"], include_active=True)[0]

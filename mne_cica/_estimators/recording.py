@@ -1,6 +1,7 @@
 """Block-wise access to the continuous stretches of a Raw, Epochs or Evoked."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -8,7 +9,7 @@ import mne
 import numpy as np
 
 from .._checks import check_positive
-from .._mne import DATA_CHANNEL_TYPES, check_compensation_grade, picks_to_idx
+from .._mne import DATA_CHANNEL_TYPES, check_compensation_grade, picks_to_idx, raw_buffer
 
 # How MNE, EEGLAB and BrainVision mark a break in the recording.
 _JOINS = ("edge", "bad boundary", "boundary", "new segment")
@@ -149,6 +150,20 @@ class Recording:
             trial, first = divmod(start, self._trials.shape[-1])
             self._trials[trial][self.picks, first : first + data.shape[1]] = data
 
+    @contextmanager
+    def editing(self) -> Iterator["Recording"]:
+        """Yield a loaded copy to write to, which replaces the data if all goes well."""
+        loaded = getattr(self.inst, "preload", True)
+        draft = self.inst.copy()
+        target = Recording(draft if loaded else draft.load_data(), self.picks)
+        yield target
+        if not loaded:
+            vars(self.inst).update(vars(draft))
+        elif self.kind == "raw":
+            raw_buffer(self.inst)[:] = raw_buffer(draft)
+        else:
+            self._trials[:] = target._trials
+
     def reshape(self, data: np.ndarray) -> np.ndarray:
         """Turn (n_rows, n_times) into (n_epochs, n_rows, n) if these are Epochs."""
         if self.kind != "epochs":
@@ -169,6 +184,16 @@ class Recording:
         for first, last in self.spans if spans is None else spans:
             for start in range(first, last - overlap, size):
                 yield start, self.read(start, min(start + size + overlap, last))
+
+    def frame_blocks(self, length: int, step: int) -> Iterator[np.ndarray]:
+        """Yield blocks that hold each frame once, the first at each block's start.
+
+        Frames are ``length`` samples long and ``step`` apart within each span.
+        """
+        size = max(_BLOCK_VALUES // (len(self.picks) * max(length, step)), 1) * step
+        for first, last in self.spans:
+            for start in range(first, last - length + 1, size):
+                yield self.read(start, min(start + size - step + length, last))
 
     def check_finite(self) -> None:
         """Raise, naming channel and time, if a usable sample is NaN or infinite."""

@@ -1,0 +1,60 @@
+"""Scoring components for mains and its harmonics."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft, signal
+
+from .._checks import check_positive
+from .recording import Recording
+from .survey import segment_starts, typical_span
+
+# Half the width in Hz of the band in which a harmonic is removed.
+HALF_WIDTH = 2.0
+_NEIGHBOURHOOD = 4.0
+_SEGMENT = 4.0  # seconds
+
+
+def score_line_noise(
+    sources: Any, ranges: np.ndarray, line_freq: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the harmonics within the fitted ranges and each source's score there.
+
+    A score is the power of a narrow peak above the level of its flanks, as a share of
+    all the power in its neighbourhood.
+    """
+    if line_freq is None:
+        line_freq = sources.info["line_freq"]
+    candidates = [50.0, 60.0] if line_freq is None else [check_positive("line_freq", line_freq)]
+    freqs, power = _spectra(Recording.for_fit(sources, np.arange(len(sources.ch_names))))
+    results = []
+    for base in candidates:
+        harmonics = np.arange(base, sources.info["sfreq"] / 2, base)
+        inside = (harmonics > ranges[:, :1]) & (harmonics < ranges[:, 1:])
+        if len(harmonics := harmonics[inside.any(axis=0)]):
+            scores = np.array([_peak_share(freqs - h, power) for h in harmonics])
+            results.append((harmonics, scores))
+    # Mains that was filtered out, or not fitted, is in no component.
+    nothing = np.array(candidates[:1]), np.zeros((1, len(power)))
+    # Both frequencies have a harmonic at 300 Hz, so the lowest one decides.
+    return max(results, key=lambda result: result[1][0].max(), default=nothing)
+
+
+def _spectra(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    length = min(round(_SEGMENT * recording.sfreq), typical_span(recording))
+    taper = signal.get_window("hann", length)
+    power = sum(
+        np.abs(fft.rfft(recording.read(start, start + length) * taper)) ** 2
+        for start in segment_starts(recording, length, 500)
+    )
+    return fft.rfftfreq(length, 1 / recording.sfreq), np.asarray(power)
+
+
+def _peak_share(offsets: np.ndarray, power: np.ndarray) -> np.ndarray:
+    # The peak is as wide as the taper's main lobe, which covers the drift of mains.
+    width = 2 * (offsets[1] - offsets[0])
+    peak = np.abs(offsets) < width
+    near = np.abs(offsets) <= max(_NEIGHBOURHOOD, 2 * width)
+    floor = np.median(power[:, near & ~peak], axis=1)
+    excess = power[:, peak].sum(axis=1) - peak.sum() * floor
+    return excess.clip(0) / np.maximum(power[:, near].sum(axis=1), 1e-300)

@@ -1,0 +1,1 @@
+"""Time-frequency transforms and filters: arrays in, arrays out."""
