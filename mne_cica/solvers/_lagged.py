@@ -9,7 +9,7 @@ _CHUNK = 4096
 
 
 def lagged_products(
-    data: np.ndarray, lags: Sequence[int] | np.ndarray, n_first: int
+    data: np.ndarray, lags: Sequence[int] | np.ndarray, n_first: int, step: int = 1
 ) -> np.ndarray:
     """Sum ``x(t) x(t + lag).T`` over ``t < n_first``, as far as the data reach.
 
@@ -21,6 +21,8 @@ def lagged_products(
         In samples, not negative.
     n_first : int
         The number of samples that may be the earlier one of a pair.
+    step : int
+        Take only every ``step``-th of them.
 
     Returns
     -------
@@ -29,16 +31,18 @@ def lagged_products(
     """
     products = np.zeros((len(lags), len(data), len(data)))
     samples = np.ascontiguousarray(data.T)
-    for start in range(0, n_first, _CHUNK):
-        stop = min(start + _CHUNK, n_first)
+    for start in range(0, n_first, _CHUNK * step):
+        stop = min(start + _CHUNK * step, n_first)
         for product, lag in zip(products, lags, strict=True):
-            later = samples[start + lag : stop + lag]
-            product += samples[start : start + len(later)].T @ later
+            later = samples[start + lag : stop + lag : step]
+            product += samples[start:stop:step][: len(later)].T @ later
     return products
 
 
 def lagged_covariances(
-    blocks: Iterable[tuple[np.ndarray, int]], lags: Sequence[int] | np.ndarray
+    blocks: Iterable[tuple[np.ndarray, int]],
+    lags: Sequence[int] | np.ndarray,
+    step: int = 1,
 ) -> np.ndarray:
     """Average the lagged products of centred data, and make them symmetric.
 
@@ -49,6 +53,8 @@ def lagged_covariances(
         is formed across two blocks.
     lags : sequence of int
         In samples, not negative. Each must be shorter than the longest block.
+    step : int
+        Take only every ``step``-th pair.
 
     Returns
     -------
@@ -57,6 +63,6 @@ def lagged_covariances(
     """
     total, counts = np.zeros((len(lags), 1, 1)), np.zeros(len(lags))
     for data, n_first in blocks:
-        total = total + lagged_products(data, lags, n_first)
-        counts += np.clip(data.shape[1] - np.asarray(lags), 0, n_first)
+        total = total + lagged_products(data, lags, n_first, step)
+        counts += np.ceil(np.clip(data.shape[1] - np.asarray(lags), 0, n_first) / step)
     return (total + total.swapaxes(1, 2)) / (2 * counts[:, np.newaxis, np.newaxis])
