@@ -335,8 +335,9 @@ def test_save_and_read(raw, tmp_path):
     loaded = read_ica(tmp_path / "a-ica.h5")
     assert vars(loaded).keys() == vars(model).keys() and repr(loaded) == repr(model)
     assert_array_equal(first_process(loaded, lazy), first_process(model, lazy))
-    with pytest.raises(RuntimeError, match="load_data"):
-        loaded.apply(lazy)
+    assert_close(
+        loaded.apply(lazy).get_data(), model.apply(raw.copy()).get_data(), 1e-6
+    )
     assert_array_equal(*(m.apply(raw.copy()).get_data() for m in (loaded, model)))
 
 
@@ -376,7 +377,7 @@ def test_plots_without_positions(raw):
     with pytest.raises(RuntimeError, match="set_montage"):
         model.plot_components(0)
     assert len(model.plot_components(0, topomaps=False).axes) == 1
-    model.info.set_montage(montage)
+    model.set_montage(montage)
     assert model.plot_components(0).axes[1].images
     assert len(small().fit(raw, picks=[0]).plot_components(0).axes) == 1
 

@@ -16,7 +16,7 @@ from ..solvers._grouping import THRESHOLDS, group_components
 from ..solvers._solve import Settings
 from .channels import fit_sensor_space, pre_whitening
 from .recording import Recording
-from .spacetime_apply import as_sources, blend, loaded_copy, transform_pieces
+from .spacetime_apply import as_sources, blend, transform_pieces
 from .spacetime_fit import fit_filters, keep_long_spans
 from .storage import write_model
 
@@ -59,7 +59,7 @@ class SpaceTimeICA:
     Attributes
     ----------
     info : instance of mne.Info
-        Of the fitted channels. ``info.set_montage`` adds positions to a fitted model.
+        Of the fitted channels.
     ch_names : list of str
         The fitted channels.
     n_components_ : int
@@ -284,7 +284,7 @@ class SpaceTimeICA:
             "Choose fewer processes with picks.",
         )
         return [
-            blend(loaded_copy(inst), self.info, self._project(recording, [k]), keep=0)
+            blend(inst.copy(), self.info, self._project(recording, [k]), keep=0)
             for k in picks
         ]
 
@@ -303,7 +303,7 @@ class SpaceTimeICA:
         """
         picks = self._pick_processes(None)
         total = self._project(Recording.for_model(inst, self.info), picks)
-        return blend(loaded_copy(inst), self.info, -total, keep=1)
+        return blend(inst.copy(), self.info, -total, keep=1)
 
     def get_sources(self, inst: Any) -> Any:
         """Return the time courses of the components.
@@ -347,7 +347,7 @@ class SpaceTimeICA:
         Parameters
         ----------
         inst : instance of Raw, Epochs or Evoked
-            The preloaded data.
+            The data. They are loaded if they are not yet.
         include : int | sequence of int | None
             Keep these processes and remove the others, whatever is excluded.
         exclude : int | sequence of int | None
@@ -365,8 +365,6 @@ class SpaceTimeICA:
         removed = self._removed(include, exclude)
         check_option("on_baseline", on_baseline, ("warn", "raise", "ignore", "reapply"))
         recording = Recording.for_model(inst, self.info)
-        if not getattr(inst, "preload", True):
-            raise RuntimeError("apply needs preloaded data. Call inst.load_data().")
         baseline = getattr(inst, "baseline", None)
         if baseline is not None and on_baseline in ("warn", "raise"):
             message = (
@@ -587,6 +585,25 @@ class SpaceTimeICA:
         return plot_butterflies(
             traces, times[shown], self.info, ch_type=ch_type, axes=axes, show=show
         )
+
+    def set_montage(self, montage: Any, **kwargs: Any) -> Self:
+        """Give the channels positions, without fitting again.
+
+        Parameters
+        ----------
+        montage : str | instance of DigMontage | None
+            The positions.
+        **kwargs : dict
+            Passed to :meth:`mne.Info.set_montage`.
+
+        Returns
+        -------
+        self : instance of SpaceTimeICA
+            The model.
+        """
+        self._check_fitted()
+        self.info = self.info.copy().set_montage(montage, **kwargs)
+        return self
 
     @mne.verbose
     def save(

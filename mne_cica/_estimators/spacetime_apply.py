@@ -44,6 +44,9 @@ def _resample(data: np.ndarray, ratio: Fraction) -> np.ndarray:
 
 def blend(inst: Any, info: mne.Info, change: np.ndarray, *, keep: float) -> Any:
     """Set the channels of ``info`` to ``keep * data + change``; NaN and Inf stay."""
+    if not getattr(inst, "preload", True):
+        with mne.use_log_level("warning"):
+            inst.load_data()
     recording = Recording.for_model(inst, info)
     length = len(inst.times)
     starts = range(0, recording.n_times, length)
@@ -54,15 +57,6 @@ def blend(inst: Any, info: mne.Info, change: np.ndarray, *, keep: float) -> Any:
     for start in starts:
         recording.write(start, change[:, start : start + length])
     return inst
-
-
-def loaded_copy(inst: Any) -> Any:
-    """Return a copy that can be written to."""
-    copy = inst.copy()
-    if not getattr(copy, "preload", True):
-        with mne.use_log_level("warning"):
-            copy.load_data()
-    return copy
 
 
 def as_sources(inst: Any, data: np.ndarray) -> Any:

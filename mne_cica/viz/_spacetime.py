@@ -216,7 +216,7 @@ def _check_positions(info: mne.Info, picks: np.ndarray) -> None:
     if not (np.isfinite(positions).all() and positions.any(axis=1).all()):
         raise RuntimeError(
             "Maps need sensor positions. Add them to the fitted model with "
-            "model.info.set_montage(...), or pass topomaps=False."
+            "model.set_montage(...), or pass topomaps=False."
         )
 
 
