@@ -73,6 +73,11 @@ viz.plot_normality_by_frequency(table)
 viz.plot_normality_by_group(table, by="channel")
 
 # %%
-# Over 2 or 3 s the spectrum passes for Gaussian almost as often as Gaussian noise would
-# (dashed line). Longer ensembles fail more often, as in the paper: they give the test
-# more samples, and the rhythms more time to wax and wane.
+# At every length this subject's spectrum passes for Gaussian almost as often as
+# Gaussian noise would (dashed line). The paper found a steady fall with length. Its
+# procedure gives one for white noise too:
+
+viz.plot_normality_by_group(tables[0], by="channel")
+
+# %%
+# Not rejecting is weak evidence, though: 3 s hold only three separate frames.

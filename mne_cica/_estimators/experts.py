@@ -411,6 +411,9 @@ class CompetingExperts:
             else float(self.sfreq)
         )
         spans = [signals.resample(span, recording.sfreq, sfreq) for span in spans]
+        if np.count_nonzero(projection) > len(projection):  # principal components
+            rotation = signals.rotate_by_spectrum(spans)
+            projection, spans = rotation @ projection, [rotation @ s for s in spans]
         if self.difference:
             spans = [np.diff(span) for span in spans]
         embeddings = self._embeddings(np.array([s.shape[1] for s in spans]), sfreq)

@@ -98,6 +98,20 @@ def match_band(
     return mne.filter.filter_data(span, sfreq, low, high, verbose="error")
 
 
+def rotate_by_spectrum(spans: list[np.ndarray]) -> np.ndarray:
+    """Return the rotation of white signals that best decouples their pasts.
+
+    An expert predicts each signal from its own past alone, which suits sources far
+    better than their mixtures. Squared lagged covariances share the eigenvectors
+    that :class:`TDSEP` would find, and need no iteration.
+    """
+    total = np.zeros((len(spans[0]),) * 2)
+    for lag in range(1, 9):
+        cov = np.sum([span[:, lag:] @ span[:, :-lag].T for span in spans], axis=0)
+        total += (cov + cov.T) @ (cov + cov.T)
+    return np.linalg.eigh(total)[1].T[::-1]
+
+
 def fluctuation(spans: list[np.ndarray]) -> np.ndarray:
     """Return each signal's amplitude, (n_signals, 1), without drift or outliers."""
     steps = [span[:, lag:] - span[:, :-lag] for span in spans for lag in (7, 8)]

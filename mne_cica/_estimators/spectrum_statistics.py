@@ -267,10 +267,10 @@ def _check_design(design: Design, recording: Recording, n_surrogates: int) -> No
     n_frames = max(design.count_frames(shortest), 0)
     if n_frames < _MIN_FRAMES or design.window < _MIN_WINDOW:
         raise ValueError(
-            f"Too few samples: an ensemble of {shortest / sfreq:.3g} s holds {n_frames} "
-            f"frames of {design.window / sfreq:.3g} s ({design.window} samples), but "
-            f"needs {_MIN_FRAMES} frames of at least {_MIN_WINDOW} samples. Lengthen "
-            "the ensembles, or change window_length or hop."
+            f"Too few samples: an ensemble of {shortest / sfreq:.3g} s holds "
+            f"{n_frames} frames of {design.window / sfreq:.3g} s ({design.window} "
+            f"samples), but needs {_MIN_FRAMES} frames of at least {_MIN_WINDOW} "
+            "samples. Lengthen the ensembles, or change window_length or hop."
         )
     n_freqs, n_channels = len(design.freqs), len(recording.picks)
     per_sample = 8 + 48 * n_freqs / design.hop

@@ -1,1 +1,5 @@
-"""Solvers: arrays in, arrays out."""
+"""Solvers that work on arrays."""
+
+from ._complex_ica import ICAResult, complex_ica
+
+__all__ = ["ICAResult", "complex_ica"]

@@ -69,7 +69,7 @@ def fit_ensemble(
     spans: Sequence[np.ndarray],
     *,
     n_experts: int,
-    embeddings: Sequence[Sequence[int]],
+    embeddings: Sequence[np.ndarray],
     n_centers: int,
     window: int,
     penalty: float | None,
@@ -84,7 +84,7 @@ def fit_ensemble(
         Continuous stretches of signals with about zero mean and unit variance.
     n_experts : int
         The most experts to keep.
-    embeddings : sequence of sequence of int
+    embeddings : sequence of ndarray of int
         Rising delays. Each set gets its own competition, and the best goes on.
     n_centers : int
         The number of Gaussians; zero gives linear experts.
@@ -119,7 +119,7 @@ def fit_ensemble(
     )
     adapt = penalty is None
     penalty = penalty or _PENALTY * np.sqrt(n_signals)
-    bases = [place_basis(search, np.array(d), n_centers, rng) for d in embeddings]
+    bases = [place_basis(search, d, n_centers, rng) for d in embeddings]
     basis, experts = _search(search, bases, n_starters, window, penalty, rng)
     design = basis.expand(final, int(basis.delays[-1]))
     merge = partial(merge_duplicates, n_experts=n_experts, threshold=merge_threshold)

@@ -64,7 +64,7 @@ class Design:
         return np.arange(0, n_times - length + 1, stride)
 
     def transform(self, signal: np.ndarray) -> np.ndarray:
-        """Return the spectra, (n_freqs, n_frames), with phase from each frame's start."""
+        """Return spectra (n_freqs, n_frames), with phase from each frame's start."""
         frames = sliding_window_view(signal, self.window)[:: self.hop]
         step = max(_BLOCK_VALUES // self.window, 1)
         blocks = [
@@ -97,7 +97,8 @@ def run_tests(
     spectra = [design.transform(stretch - stretch[0]) for stretch in stretches]
     offsets = np.cumsum([0] + [part.shape[1] for part in spectra])
     joined = np.concatenate(spectra, axis=1)
-    surrogate = n_surrogates and _surrogate(stretches, design, n_surrogates, rng)
+    if n_surrogates:
+        surrogate = _surrogate(stretches, design, n_surrogates, rng)
     results = {}
     for length in design.lengths:
         firsts = np.concatenate(
@@ -129,7 +130,7 @@ def _surrogate(
     n_surrogates: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return the spectra of noise like the stretches, for ``n_surrogates`` ensembles."""
+    """Return spectra of noise like the stretches, for ``n_surrogates`` ensembles."""
     segments = [
         stretch[start : start + design.length]
         for stretch in stretches

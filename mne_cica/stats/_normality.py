@@ -138,7 +138,8 @@ def projection_normality_test(
             f"n_components must be at most {min(rank, n - 3)} for {n} samples of rank "
             f"{rank}, got {q}."
         )
-    statistic, pvalue = combine_independent(*mardia_statistics(basis[:, :q]), n, q)
+    skewness, kurtosis = mardia_statistics(basis[:, :q])
+    statistic, pvalue = combine_independent(skewness, kurtosis, n, q)
     return StatResult(float(statistic), float(pvalue))
 
 

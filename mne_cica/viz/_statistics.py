@@ -195,6 +195,9 @@ def _draw_curves(
     if legend and n <= _MAX_LEGEND:
         _legend(ax, None)
     ax.axhline(100 * (1 - alpha), color="k", linestyle="--", linewidth=1)
+    # A range of at least 25 points keeps sampling noise from filling the panel.
+    ax.update_datalim([(rates.index[0], 75), (rates.index[0], 100)])
+    ax.autoscale_view()
     ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], nbins=5))
     ax.set(xlabel="Ensemble length (s)", ylabel="Normality not rejected (%)")
 

@@ -1,0 +1,58 @@
+"""What a component holds in the bands where its source is absent.
+
+Every band has as many components as dimensions, so at 30 Hz the blink component must
+hold something, although blinks have no power there. Left alone it holds whatever
+background has a blink-like map, and removing the blink removes that too. It is better
+off holding the weakest component of the band.
+"""
+
+import numpy as np
+
+# Only an intermittent source shows where it is absent: its mean power must be this many
+# times its median. A steady Gaussian source has 1.4.
+_INTERMITTENT = 3.0
+# It is absent from a band whose power rises by less than this while it is active.
+_RISE = 1.5
+
+
+def spare_absent_bands(sources: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Swap intermittent sources, where absent, with the weakest components.
+
+    Parameters
+    ----------
+    sources : ndarray, shape (n_bands, 2, n_components, n_frames)
+        The planes of the activations.
+    power : ndarray, shape (n_bands, n_components)
+        Their back-projected power.
+
+    Returns
+    -------
+    orders : ndarray, shape (n_bands, n_components)
+        The new order of the components in each band.
+    """
+    n_bands, n = power.shape
+    rises = np.array([_rises(sources[:, :, k], power[:, k]) for k in range(n)]).T
+    orders = np.tile(np.arange(n), (n_bands, 1))
+    by_importance = np.argsort(-power.sum(axis=0))
+    for order, rise, level in zip(orders, rises, power, strict=True):
+        # A component whose own source is known to be here keeps its place.
+        available = ~(rise >= _RISE)
+        for k in by_importance[rise[by_importance] < _RISE]:
+            if available[k]:
+                weakest = np.flatnonzero(available)[level[available].argmin()]
+                order[[k, weakest]] = weakest, k
+                available[[k, weakest]] = False
+    return orders
+
+
+def _rises(planes: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Return how each band's power grows with a source's activity; NaN if steady."""
+    course = np.square(planes).sum(axis=1)
+    course /= np.maximum(course.mean(axis=1, keepdims=True), 1e-30)
+    # Squared weights leave the envelope to the bands that the source dominates.
+    envelope = ((power / (power.max() or 1.0)) ** 2).astype(course.dtype) @ course
+    median = np.median(envelope)
+    if not envelope.mean() > _INTERMITTENT * median:
+        return np.full(len(power), np.nan)
+    quiet = course[:, envelope <= median].mean(axis=1)
+    return course @ envelope / envelope.sum() / np.maximum(quiet, 1e-30)

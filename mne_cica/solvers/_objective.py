@@ -1,0 +1,159 @@
+"""The ICA loss, its relative gradient and an approximate Hessian.
+
+Frames are visited in blocks that stay in the cache, so that the data are read from
+memory once per pass and the two matrix products take most of the time.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._densities import Density, plateau
+from ._planes import adjoint, as_real_matrix, diagonal, from_stacked, multiply
+
+_BLOCK_BYTES = 2**18
+# Matrix products lose efficiency on fewer frames than this.
+_MIN_BLOCK = 256
+
+
+@dataclass
+class Point:
+    """The objective at one stack of unmixing matrices, (n_bands, n, n) each.
+
+    ``gradient`` is relative: it refers to ``E`` in ``(I + E) @ unmixing``. In the
+    approximate Hessian, ``E[i, j]`` has the curvature ``curvature[i, j]`` and is
+    coupled only with ``conj(E[j, i])``.
+    """
+
+    unmixing: np.ndarray
+    loss: float
+    gradient: np.ndarray
+    curvature: np.ndarray | None
+
+
+class Objective:
+    """``mean(rho(|W x|**2)) - log|det W|``, summed over sources and bands.
+
+    Parameters
+    ----------
+    planes : ndarray, shape (n_bands, n_planes, n_sources, n_frames)
+        White data. Their precision is that of the passes.
+    density : Density
+        The source model.
+    penalties : ndarray, shape (n_bands, n_sources, n_sources) | None
+        Twice the cost for source ``i`` to draw all its power from input ``j``. This
+        holds sources near the inputs, but is bounded, so that the data can overrule
+        it at a fixed price.
+    present : ndarray of bool, shape (n_bands, n_sources) | None
+        False where a band lacks a source. Its data are zero, and it is not moved.
+    mapper : callable
+        ``map``, or that of a thread pool.
+    """
+
+    def __init__(
+        self,
+        planes: np.ndarray,
+        density: Density,
+        penalties: np.ndarray | None = None,
+        present: np.ndarray | None = None,
+        mapper: Callable[..., Iterable[Any]] = map,
+    ) -> None:
+        self.planes, self.density, self._penalties = planes, density, penalties
+        self._mapper = mapper
+        self._free = None
+        if present is not None and not present.all():
+            self._free = present[:, :, np.newaxis] & present[:, np.newaxis, :]
+        n_bands, n_planes, n, self.n_frames = planes.shape
+        size = max(_BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK)
+        self._blocks = np.array_split(planes, -(-self.n_frames // size), axis=-1)
+        # Differences of the loss below this may be rounding errors.
+        self.resolution = 4 * np.finfo(planes.dtype).eps * n_bands * n
+
+    def __call__(self, unmixing: np.ndarray, curvature: bool = False) -> Point:
+        """Make one pass over the data."""
+        matrix = as_real_matrix(unmixing, self.planes.dtype)
+        loss, moments, hessian = self._average(self._terms, matrix, curvature)
+        n = unmixing.shape[-1]
+        if np.iscomplexobj(unmixing):
+            moments = from_stacked(moments)
+        if curvature:
+            # The diagonal scales a source, which meets the radial curvature alone.
+            own, index = diagonal(hessian), np.arange(n)
+            if self.planes.shape[1] == 2:
+                own = 2 * own - diagonal(moments).real
+            hessian[:, index, index] = own + 1
+        point = Point(
+            unmixing,
+            float(loss - np.linalg.slogdet(unmixing)[1].sum()),
+            moments - np.eye(n),
+            hessian if curvature else None,
+        )
+        if self._penalties is not None and self._penalties.any():
+            _penalise(point, self._penalties)
+        if self._free is not None:
+            point.gradient *= self._free
+        return point
+
+    def flatness(self, unmixing: np.ndarray) -> np.ndarray:
+        """Return how much flatter than a Gaussian each source is, (n_bands, n).
+
+        This is the margin by which the flat-topped density would hold the source
+        stable (Cardoso and Laheld 1996), and close to a negative excess kurtosis.
+        """
+        unit = unmixing / np.linalg.norm(unmixing, axis=-1, keepdims=True)
+        matrix = as_real_matrix(unit, self.planes.dtype)
+        curvature, power, score = self._average(self._stability, matrix)
+        return curvature * power / np.maximum(score, 1e-30) - 1
+
+    def _average(self, function: Callable[..., tuple[Any, ...]], *args: Any) -> list[Any]:
+        """Add up the blocks in their order, whichever thread finishes first."""
+        results = iter(self._mapper(lambda block: function(block, *args), self._blocks))
+        sums = [np.array(part, np.float64) for part in next(results)]
+        for parts in results:
+            for running, part in zip(sums, parts, strict=True):
+                running += part
+        return [running / self.n_frames for running in sums]
+
+    def _stability(self, block: np.ndarray, matrix: np.ndarray) -> tuple[Any, ...]:
+        power = np.square(multiply(matrix, block)).sum(axis=1)
+        _, weight, slope = plateau(power, True)
+        terms = _curvature(weight, slope, block.shape[1]), power, weight * power
+        return tuple(term.sum(axis=-1) for term in terms)
+
+    def _terms(
+        self, block: np.ndarray, matrix: np.ndarray, curvature: bool
+    ) -> tuple[Any, ...]:
+        n_bands, n_planes, n, n_frames = block.shape
+        sources = multiply(matrix, block)
+        scores = np.square(sources)
+        power = scores[:, 0] + scores[:, 1] if n_planes == 2 else scores[:, 0]
+        loss, weight, slope = self.density(power, curvature)
+        hessian: Any = 0.0
+        if slope is not None:
+            hessian = _curvature(weight, slope, n_planes) @ adjoint(power)
+        np.multiply(sources, weight[:, np.newaxis], out=scores)
+        if matrix.shape[-1] == n:
+            return loss, (scores @ adjoint(sources)).sum(axis=1), hessian
+        stacked = n_bands, 2 * n, n_frames
+        return loss, scores.reshape(stacked) @ adjoint(sources.reshape(stacked)), hessian
+
+
+def _penalise(point: Point, penalties: np.ndarray) -> None:
+    """Add the penalties and their derivatives."""
+    unmixing = point.unmixing
+    power = (unmixing * unmixing.conj()).real
+    norms = power.sum(axis=-1, keepdims=True)
+    costs = (penalties * power).sum(axis=-1, keepdims=True) / norms
+    excess = (penalties - costs) / norms
+    point.loss += 0.5 * float(costs.sum())
+    point.gradient += (excess * unmixing) @ adjoint(unmixing)
+    if point.curvature is not None:
+        # Its diagonal is zero, as the penalty does not depend on scale.
+        point.curvature += (excess @ adjoint(power)).clip(0)
+
+
+def _curvature(weight: np.ndarray, slope: Any, n_planes: int) -> np.ndarray:
+    """Return ``w + 2 p w'``, averaged in the plane with the tangential ``w``."""
+    return weight + (slope if n_planes == 2 else 2 * slope)
