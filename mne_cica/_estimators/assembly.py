@@ -42,7 +42,9 @@ def assemble(
     order = np.argsort(-variance, kind="stable")
     maps, power = maps[..., order], power[:, order]
     own = np.array([np.broadcast_to(fit.own, order.shape)[order] for fit in fits])
-    real_maps = _nearest_real(maps, weights[:, np.newaxis] * power * own) * amplitude[order]
+    real_maps = (
+        _nearest_real(maps, weights[:, np.newaxis] * power * own) * amplitude[order]
+    )
     # get_sources turns each band into phase with the real map, or bands would cancel.
     overlap = (real_maps * maps).sum(axis=1)
     return real_maps * scales, {

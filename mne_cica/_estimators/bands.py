@@ -9,17 +9,23 @@ from scipy import ndimage
 from .._checks import check_memory, format_freqs
 from .._mne import logger, warn
 from .._timefreq.filtering import merge_ranges
-from .._timefreq.transforms import Analysis, morlet_analysis, morlet_length, stft_analysis
+from .._timefreq.transforms import (
+    Analysis,
+    morlet_analysis,
+    morlet_length,
+    stft_analysis,
+)
 from .recording import Recording
 from .selection import check_range
 from .survey import typical_span
-import os
+
 # Automatic windows in seconds: the longest that leaves enough frames per channel.
 _WINDOWS = (0.2, 0.25, 0.4, 0.5)
 _FRAMES_PER_CHANNEL = 25
 # Overlap adds frames until there are this many per channel; beyond the second number
 # more frames no longer improve the fit, and the automatic hop skips data.
 _ENOUGH_FRAMES, _MOST_FRAMES = 100, 1000
+_MOST_OVERLAP = 3
 _FEW_FRAMES = 5
 # A band this much weaker than the strongest part of the spectrum holds only leakage.
 _EMPTY_BAND = 1e-4
@@ -157,7 +163,9 @@ def drop_empty(bands: Bands, spectrum: np.ndarray, named: bool) -> Bands:
     # Drifts and spectral lines must not set the level that counts as full.
     smooth = ndimage.median_filter(power, 5, mode="nearest")
     full = smooth[freqs >= min(4.0, freqs[-1] / 4)].max()
-    grid = bands.freqs[:, np.newaxis] + np.outer(bands.widths, np.linspace(-0.5, 0.5, 21))
+    grid = bands.freqs[:, np.newaxis] + np.outer(
+        bands.widths, np.linspace(-0.5, 0.5, 21)
+    )
     keep = np.interp(grid, freqs, power).mean(axis=1) > _EMPTY_BAND * full
     if not keep.any():
         raise ValueError(
@@ -170,7 +178,9 @@ def drop_empty(bands: Bands, spectrum: np.ndarray, named: bool) -> Bands:
     return bands.select(keep)
 
 
-def covered_ranges(request: Request, planned: Bands, bands: Bands, info: Any) -> np.ndarray:
+def covered_ranges(
+    request: Request, planned: Bands, bands: Bands, info: Any
+) -> np.ndarray:
     """Return the frequency ranges, (n, 2), that the fitted bands stand for."""
     reach = bands.widths / (2 if bands.n_cycles is None else 1)
     ranges = np.column_stack([bands.freqs - reach, bands.freqs + reach])
@@ -228,7 +238,9 @@ def _auto_length(recording: Recording, size: int, wanted: np.ndarray | None) -> 
         # tuned so that the bins fall on them.
         finest = np.diff(np.unique([0, *wanted])).min()
         target = min(max(seconds, 1 / finest) * sfreq, span)
-        lengths = np.arange(max(int(0.8 * target), 4), max(min(int(1.5 * target), span), 4) + 1)
+        lengths = np.arange(
+            max(int(0.8 * target), 4), max(min(int(1.5 * target), span), 4) + 1
+        )
         bins = np.outer(lengths, wanted) / sfreq
         miss = (np.abs(bins - bins.round()) / bins.clip(1)).max(axis=1)
         return int(lengths[np.argmin(miss + 0.02 * np.abs(np.log(lengths / target)))])
@@ -240,7 +252,7 @@ def _auto_length(recording: Recording, size: int, wanted: np.ndarray | None) -> 
 
 def _auto_step(recording: Recording, size: int, length: float) -> int:
     per_channel = recording.n_samples / size
-    step = np.clip(per_channel / _ENOUGH_FRAMES, length / float(os.environ.get("HOP",4)), length / 2)
+    step = np.clip(per_channel / _ENOUGH_FRAMES, length / _MOST_OVERLAP, length / 2)
     return max(int(step), int(per_channel / _MOST_FRAMES), 1)
 
 
@@ -253,13 +265,12 @@ def _choose_bins(
         if len(bins) < len(set(wanted)):
             warn(
                 f"Some of freqs share a bin, as bins are {spacing:.3g} Hz apart. The "
-                f"bands are {format_freqs(bins * spacing)}. Raise window_length, or use "
-                "transform='morlet'."
+                f"bands are {format_freqs(bins * spacing)}. Raise window_length, or "
+                "use transform='morlet'."
             )
         return bins * spacing
     grid = np.arange(request.transform == "morlet", length // 2 + 1) * spacing
     low = info["highpass"] if request.fmin is None else request.fmin
-    if os.environ.get("DC"): low=0
     high = info["lowpass"] if request.fmax is None else request.fmax
     # Limits may have been stored in single precision.
     inside = (grid >= low * (1 - 1e-6)) & (grid <= high * (1 + 1e-6))
@@ -274,12 +285,18 @@ def _choose_bins(
     )
 
 
-def _choose_cycles(n_cycles: Any, freqs: np.ndarray, recording: Recording, length: int) -> np.ndarray:
+def _choose_cycles(
+    n_cycles: Any, freqs: np.ndarray, recording: Recording, length: int
+) -> np.ndarray:
     if not freqs.all() or len(set(freqs)) < len(freqs):
         raise ValueError(f"Wavelets need distinct freqs above zero, got {freqs}.")
     if n_cycles is None:
-        fitting = 0.75 * typical_span(recording) / recording.sfreq / morlet_length(freqs, 1)
-        return np.minimum(np.maximum(freqs * length / recording.sfreq, 3), fitting.clip(1))
+        fitting = (
+            0.75 * typical_span(recording) / recording.sfreq / morlet_length(freqs, 1)
+        )
+        return np.minimum(
+            np.maximum(freqs * length / recording.sfreq, 3), fitting.clip(1)
+        )
     if np.size(n_cycles) not in (1, len(freqs)):
         raise ValueError(
             f"n_cycles must be one number or one for each of the {len(freqs)} "
@@ -295,7 +312,9 @@ def _check_lengths(bands: Bands, recording: Recording) -> None:
     else:
         length, remedy = morlet_length(bands.freqs, bands.n_cycles).max(), "n_cycles"
     if round(length * sfreq) + (bands.n_cycles is not None) > longest:
-        what = "epochs are" if recording.kind == "epochs" else "longest clean stretch is"
+        what = (
+            "epochs are" if recording.kind == "epochs" else "longest clean stretch is"
+        )
         raise ValueError(
             f"The window is {length:.3g} s ({round(length * sfreq)} samples) long, but "
             f"the {what} only {longest / sfreq:.3g} s ({longest} samples). Lower "

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from mne.preprocessing import ICA
 
 from .._checks import check_int, check_option
 from .._mne import logger, picks_to_idx, warn
@@ -24,8 +25,6 @@ from .selection import check_indices, check_range, flatten_indices
 from .storage import write_model
 from .streaming import filtered_blocks
 from .survey import principal_spectra
-
-ICA = mne.preprocessing.ICA
 
 
 @dataclass(frozen=True)
@@ -74,6 +73,8 @@ class BaseICA(ICA):
     overrides ``_source_response`` and ``_back_projection``.
     """
 
+    info: Any
+
     def __init__(
         self,
         n_components: float | None = None,
@@ -89,7 +90,10 @@ class BaseICA(ICA):
         if isinstance(n_components, np.generic):
             n_components = n_components.item()
         super().__init__(
-            n_components, noise_cov=noise_cov, method="picard", allow_ref_meg=allow_ref_meg
+            n_components,
+            noise_cov=noise_cov,
+            method="picard",
+            allow_ref_meg=allow_ref_meg,
         )
         self.exclude_bands: dict[int, list[tuple[float, float]]] = {}
 
@@ -103,7 +107,7 @@ class BaseICA(ICA):
 
     @exclude.setter
     def exclude(self, indices: Any) -> None:
-        vars(self)["exclude"] = flatten_indices("exclude", indices)
+        self.__dict__["exclude"] = flatten_indices("exclude", indices)
 
     def __repr__(self) -> str:
         return super().__repr__().replace("<ICA", f"<{type(self).__name__}", 1)
@@ -208,7 +212,9 @@ class BaseICA(ICA):
             "current_fit": recording.kind,
             "n_components_": n_components,
             "n_samples_": -(-recording.n_samples // decim),
-            "reject_": copy.deepcopy(reject if recording.kind == "raw" else inst.reject),
+            "reject_": copy.deepcopy(
+                reject if recording.kind == "raw" else inst.reject
+            ),
             "exclude": [],
             "exclude_bands": {},
             "labels_": {},
@@ -218,7 +224,9 @@ class BaseICA(ICA):
         }
         if recording.kind == "raw" and (reject is not None or flat is not None):
             fitted["drop_inds_"] = recording.dropped
-        kept = {key: value for key, value in vars(self).items() if not key.endswith("_")}
+        kept = {
+            key: value for key, value in vars(self).items() if not key.endswith("_")
+        }
         self.__dict__ = kept | fitted
         logger.info(f"Fitting took {perf_counter() - began:.1f} s.")
         return self
@@ -229,7 +237,7 @@ class BaseICA(ICA):
             raise RuntimeError(
                 f"One PCA component captures all that n_components={self.n_components} "
                 f"asks for (the rank of the data is {space.rank}), so there is nothing "
-                "to separate. Ask for more, add channels, or mark oversized ones as bad."
+                "to separate. Ask for more, add channels, or mark large ones as bad."
             )
         logger.info(f"Selecting {count} components; the rank is {space.rank}")
         return count
@@ -312,7 +320,9 @@ class BaseICA(ICA):
         n = self.n_components_
         band = self._check_band(fmin, fmax)
         whole = set(check_indices("exclude", [self.exclude, exclude], n))
-        partly = set(check_indices("exclude_bands", list(self.exclude_bands), n)) - whole
+        partly = (
+            set(check_indices("exclude_bands", list(self.exclude_bands), n)) - whole
+        )
         if kept := check_indices("include", include, n):
             whole, partly = set(range(n)) - set(kept), set()
         responses = [self._back_projection(sorted(whole))] if whole else []
@@ -337,7 +347,10 @@ class BaseICA(ICA):
         """Return the projector on the principal components to drop, if any."""
         if n_pca_components is None:
             n_pca_components = self.n_pca_components
-        count, total = self._check_n_pca_components(n_pca_components), len(self.ch_names)
+        count, total = (
+            self._check_n_pca_components(n_pca_components),
+            len(self.ch_names),
+        )
         if not self.n_components_ <= count <= total:
             raise ValueError(
                 f"n_pca_components ({count}) must be >= n_components_ "
@@ -350,7 +363,9 @@ class BaseICA(ICA):
         axes = self.pca_components_[count:]
         return backward @ axes.T @ axes @ forward
 
-    def exclude_band(self, components: Any, fmin: float | None, fmax: float | None) -> Self:
+    def exclude_band(
+        self, components: Any, fmin: float | None, fmax: float | None
+    ) -> Self:
         """Mark components for removal within one frequency range only.
 
         The range is added to ``exclude_bands``, a dictionary from component to a
@@ -381,13 +396,17 @@ class BaseICA(ICA):
         to_sources = any(response.left is None for response in responses)
         n_out = self.n_components_ if to_sources else len(self.ch_names)
         band_filter = BandFilter(responses, n_out, recording.sfreq)
-        return filtered_blocks(recording, band_filter, self._mean, self._spectrum, limits)
+        return filtered_blocks(
+            recording, band_filter, self._mean, self._spectrum, limits
+        )
 
     def _sources(self, recording: Recording, start: int, stop: int) -> np.ndarray:
         """Return the sources; NaN where a bad span has no finite data."""
         check_indices("exclude", self.exclude, self.n_components_)
         sources = np.full((self.n_components_, stop - start), np.nan)
-        for first, block in self._filter(recording, [self._source_response()], (start, stop)):
+        for first, block in self._filter(
+            recording, [self._source_response()], (start, stop)
+        ):
             sources[:, first - start : first - start + block.shape[1]] = block
         return sources
 
@@ -422,13 +441,17 @@ class BaseICA(ICA):
     ) -> float:
         # MNE measures what apply() keeps, which here includes the unfitted bands.
         recording = self._recording(inst)
-        chosen = sorted(set(check_indices("components", components, self.n_components_)))
+        chosen = sorted(
+            set(check_indices("components", components, self.n_components_))
+        )
         rows = np.isin(recording.picks, picks_to_idx(inst.info, ch_type, exclude=()))
         if not rows.any():
             return 0.0
         left = total = 0.0
         limits = 0, recording.n_times
-        for first, part in self._filter(recording, [self._back_projection(chosen)], limits):
+        for first, part in self._filter(
+            recording, [self._back_projection(chosen)], limits
+        ):
             data = recording.read(first, first + part.shape[1])
             left += (data - self._mean[:, np.newaxis] - part)[rows].var(axis=0).sum()
             total += data[rows].var(axis=0).sum()
@@ -457,7 +480,7 @@ class BaseICA(ICA):
         return super().get_sources(inst, add_channels, start, stop)
 
     @wraps(ICA.find_bads_muscle)
-    def find_bads_muscle(self, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def find_bads_muscle(self, *args: Any, **kwargs: Any) -> Any:
         # MNE would leave the excluded components out of the spectra, and then fail.
         view = copy.copy(self)  # shares labels_
         view.exclude = []
@@ -516,7 +539,9 @@ class BaseICA(ICA):
             if found := order[row[order] > threshold].tolist():
                 self.labels_[f"line/{freq:g}"] = found
                 if exclude_bands:
-                    self.exclude_band(found, max(freq - HALF_WIDTH, 0), freq + HALF_WIDTH)
+                    self.exclude_band(
+                        found, max(freq - HALF_WIDTH, 0), freq + HALF_WIDTH
+                    )
         return list(self.labels_["line"]), best
 
     def set_montage(self, montage: Any, **kwargs: Any) -> Self:
@@ -540,7 +565,11 @@ class BaseICA(ICA):
 
     @mne.verbose
     def save(
-        self, fname: str | os.PathLike[str], *, overwrite: bool = False, verbose: Any = None
+        self,
+        fname: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        verbose: Any = None,
     ) -> Self:
         """Write the whole model to an HDF5 file, for :func:`mne_cica.read_ica`.
 

@@ -1,4 +1,4 @@
-"""What ComplexICA and SpectralICA share: one complex matrix per frequency."""
+"""The fit that ComplexICA and SpectralICA share."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,25 +9,37 @@ import numpy as np
 from .._checks import check_positive, check_rng, format_freqs
 from .._mne import logger, warn
 from .._parallel import count_jobs, single_blas_thread
-from .._timefreq.filtering import Response
 from .._timefreq.transforms import make_taper
 from ..solvers._bands import BandFit, Guide, Sampling
 from ..solvers._solve import Settings, solve
 from ..solvers._whitening import random_rotation
 from .assembly import assemble
-from .bands import Bands, Request, collect_frames, count_frames, covered_ranges, drop_empty, independent_frames, plan_bands, warn_of_few_frames
-from .base import BaseICA, Problem
+from .band_plots import BandPlots
+from .bands import (
+    Bands,
+    Request,
+    collect_frames,
+    count_frames,
+    covered_ranges,
+    drop_empty,
+    independent_frames,
+    plan_bands,
+    warn_of_few_frames,
+)
+from .base import Problem
 from .channels import type_scales
 from .options import complete_fit_params, resolve_settings
 from .recording import Recording
 from .selection import check_range
 from .survey import white_samples
-import os
+
 # The broadband fit sees at most this many samples per component.
 _BROADBAND_SAMPLES = 1000
+_BROADBAND_TOL = 1e-3
+_SHRINKAGE = 3.0
 
 
-class FrequencyICA(BaseICA):
+class FrequencyICA(BandPlots):
     """ICA with one complex unmixing matrix per frequency.
 
     A subclass implements ``_fit_bands``.
@@ -57,7 +69,11 @@ class FrequencyICA(BaseICA):
         super().__init__(n_components, noise_cov=noise_cov, allow_ref_meg=allow_ref_meg)
         settings = Settings(mixing, density, method, max_iter=max_iter)
         check_range(fmin, fmax)
-        for name, value in (("window_length", window_length), ("hop", hop), ("shrinkage", shrinkage)):
+        for name, value in (
+            ("window_length", window_length),
+            ("hop", hop),
+            ("shrinkage", shrinkage),
+        ):
             if not (isinstance(value, str) and value == "auto"):
                 check_positive(name, value, allow_zero=name == "shrinkage")
         make_taper(window, 16)
@@ -71,20 +87,35 @@ class FrequencyICA(BaseICA):
         self.rng, self.random_state, self.n_jobs = rng, random_state, n_jobs
 
     def _request(self) -> Request:
-        return Request(None, self.fmin, self.fmax, "stft", None, self.window_length, self.hop, self.window)
+        return Request(
+            None,
+            self.fmin,
+            self.fmax,
+            "stft",
+            None,
+            self.window_length,
+            self.hop,
+            self.window,
+        )
 
     def _count_inputs(self, problem: Problem) -> int:
         """Return how many broadband principal components the bands are given."""
         raise NotImplementedError
 
     def _fit_bands(
-        self, groups: Iterator[np.ndarray], guide: Guide, samplings: list[Sampling], settings: Settings
+        self,
+        groups: Iterator[np.ndarray],
+        guide: Guide,
+        samplings: list[Sampling],
+        settings: Settings,
     ) -> list[BandFit]:
         """Unmix and match the bands, which come as stacks of planes."""
         raise NotImplementedError
 
     def _plan(self, recording: Recording, decim: int) -> tuple[Bands, Settings]:
-        settings = resolve_settings(self.mixing, self.density, self.method, self.fit_params)
+        settings = resolve_settings(
+            self.mixing, self.density, self.method, self.fit_params
+        )
         count_jobs(self.n_jobs)
         size = len(recording.picks)
         if isinstance(self.n_components, int):
@@ -104,10 +135,19 @@ class FrequencyICA(BaseICA):
         strength = self._shrinkage(settings) * problem.n_components / n_frames
         lags = np.ceil(0.5 / (bands.widths * bands.hop) - 1e-9).astype(int)
         analyses = bands.analyses(recording.sfreq)
-        counts = [count_frames(recording, len(a), step) for a in analyses for _ in a.cycles]
+        counts = [
+            count_frames(recording, len(a), step) for a in analyses for _ in a.cycles
+        ]
         samplings = [Sampling(*row) for row in zip(strength, lags, counts, strict=True)]
         groups = (
-            collect_frames(recording, analysis, step, space.whitener(n_inputs), space.mean, settings.dtype)
+            collect_frames(
+                recording,
+                analysis,
+                step,
+                space.whitener(n_inputs),
+                space.mean,
+                settings.dtype,
+            )
             for analysis in analyses
         )
         fits = self._fit_bands(groups, guide, samplings, settings)
@@ -127,7 +167,9 @@ class FrequencyICA(BaseICA):
             "converged_": _check_convergence(fits, bands.freqs, settings),
         }
 
-    def _fit_broadband(self, problem: Problem, n_inputs: int, settings: Settings) -> Guide:
+    def _fit_broadband(
+        self, problem: Problem, n_inputs: int, settings: Settings
+    ) -> Guide:
         """Run time-domain ICA, from which every band starts."""
         rng = check_rng(self.random_state if self.rng is None else self.rng)
         n, space = problem.n_components, problem.space
@@ -136,8 +178,11 @@ class FrequencyICA(BaseICA):
         with single_blas_thread():
             samples = white_samples(problem.recording, space, n, most, rng)
             planes = samples.astype(np.float32)[np.newaxis, np.newaxis]
-            solution = solve(planes, Settings(density=settings.density, tol=float(os.environ.get("BTOL",1e-3)), max_iter=300), start=start)
-        self._dbg=solution.n_iter
+            solution = solve(
+                planes,
+                Settings(density=settings.density, tol=_BROADBAND_TOL, max_iter=300),
+                start=start,
+            )
         maps = np.eye(n_inputs, n) @ np.linalg.inv(solution.unmixing[0])
         maps *= np.linalg.norm(solution.unmixing[0], axis=1)
         return Guide(maps, np.sqrt(space.variances[:n_inputs]))
@@ -146,22 +191,15 @@ class FrequencyICA(BaseICA):
         if not isinstance(self.shrinkage, str):
             return float(self.shrinkage)
         as_published = self.density == "logistic" or self.method == "natural-gradient"
-        return 0.0 if as_published else 1.0
-
-    def _source_response(self) -> Response:
-        unmixing = self.unmixing_matrices_ * self._source_phases[..., np.newaxis]
-        return Response(self.freqs_, None, unmixing, self.freq_ranges_)
-
-    def _back_projection(self, components: list[int]) -> Response:
-        mixing = self.mixing_matrices_[:, :, components]
-        unmixing = self.unmixing_matrices_[:, components]
-        return Response(self.freqs_, mixing, unmixing, self.freq_ranges_)
+        return 0.0 if as_published else _SHRINKAGE
 
 
 def _variance_weights(bands: Bands, analyses: list[Any], sfreq: float) -> np.ndarray:
     """Return what a unit of power in each band adds to the variance of a signal."""
     noise_widths = [
-        sfreq * (a.taper**2).sum() / a.taper.sum() ** 2 for a in analyses for _ in a.cycles
+        sfreq * (a.taper**2).sum() / a.taper.sum() ** 2
+        for a in analyses
+        for _ in a.cycles
     ]
     real = np.concatenate([a.is_real for a in analyses])
     widths = bands.widths
@@ -170,14 +208,16 @@ def _variance_weights(bands: Bands, analyses: list[Any], sfreq: float) -> np.nda
     return np.where(real, 1, 0.5) * widths / noise_widths
 
 
-def _check_convergence(fits: list[BandFit], freqs: np.ndarray, settings: Settings) -> np.ndarray:
+def _check_convergence(
+    fits: list[BandFit], freqs: np.ndarray, settings: Settings
+) -> np.ndarray:
     gradients = np.array([fit.gradient for fit in fits])
     converged = gradients < settings.tol
     if not converged.all():
         warn(
             f"The bands at {format_freqs(freqs[~converged])} did not converge within "
             f"{max(fit.n_iter for fit in fits)} iterations: the tolerance reached is "
-            f"{gradients.max():.2g}, not {settings.tol:.2g}. Raise max_iter, or the tol "
-            "in fit_params."
+            f"{gradients.max():.2g}, not {settings.tol:.2g}. Raise max_iter, or the "
+            "tol in fit_params."
         )
     return converged

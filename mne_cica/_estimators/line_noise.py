@@ -25,8 +25,12 @@ def score_line_noise(
     """
     if line_freq is None:
         line_freq = sources.info["line_freq"]
-    candidates = [50.0, 60.0] if line_freq is None else [check_positive("line_freq", line_freq)]
-    freqs, power = _spectra(Recording.for_fit(sources, np.arange(len(sources.ch_names))))
+    candidates = (
+        [50.0, 60.0] if line_freq is None else [check_positive("line_freq", line_freq)]
+    )
+    freqs, power = _spectra(
+        Recording.for_fit(sources, np.arange(len(sources.ch_names)))
+    )
     results = []
     for base in candidates:
         harmonics = np.arange(base, sources.info["sfreq"] / 2, base)

@@ -4,8 +4,8 @@ from typing import Any
 
 from .._mne import warn
 from ..solvers._solve import Settings
-import os
-TOL = float(os.environ.get("TOL",1e-3))
+
+TOL = 1e-3
 _KNOWN = ("extended", "max_iter", "ortho", "tol")
 
 

@@ -9,7 +9,12 @@ import mne
 import numpy as np
 
 from .._checks import check_positive
-from .._mne import DATA_CHANNEL_TYPES, check_compensation_grade, picks_to_idx, raw_buffer
+from .._mne import (
+    DATA_CHANNEL_TYPES,
+    check_compensation_grade,
+    picks_to_idx,
+    raw_buffer,
+)
 
 # How MNE, EEGLAB and BrainVision mark a break in the recording.
 _JOINS = ("edge", "bad boundary", "boundary", "new segment")

@@ -39,7 +39,11 @@ def principal_spectra(
 
 
 def white_samples(
-    recording: Recording, space: SensorSpace, n: int, most: int, rng: np.random.Generator
+    recording: Recording,
+    space: SensorSpace,
+    n: int,
+    most: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Return at most ``most`` samples of ``n`` white principal components.
 

@@ -16,8 +16,7 @@ _EDGE = 1.0
 # How far the response to a fade 1 Hz wide reaches, in seconds: 0.1 % of its peak.
 _REACH = 4.0
 EVERYTHING = np.array([[0.0, np.inf]])
-import os
-LIN=int(os.environ.get("LIN",0))
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
@@ -106,7 +105,11 @@ class BandFilter:
         for low, high in response.ranges:
             if low < nyquist:
                 width = min(_EDGE, (min(high, nyquist) - low) / 4)
-                yield low if low > 0 else -np.inf, high if high < nyquist else np.inf, width
+                yield (
+                    low if low > 0 else -np.inf,
+                    high if high < nyquist else np.inf,
+                    width,
+                )
 
     def _finest_fade(self, response: Response) -> float:
         widths = [w for *ends, w in self._edges(response) if np.isfinite(ends).any()]
@@ -126,7 +129,7 @@ class BandFilter:
         for band, freq in enumerate(freqs):
             gain = mask.copy()
             for other in (*freqs[max(band - 1, 0) : band], *freqs[band + 1 : band + 2]):
-                gain *= _rise((grid - other) / (freq - other),LIN)
+                gain *= _rise((grid - other) / (freq - other))
             # A real filter is real at zero and at the Nyquist frequency: a band that
             # reaches either fades there into the mean of itself and its conjugate.
             share = np.zeros_like(grid)
@@ -145,7 +148,6 @@ def _apply(response: Response, band: int, data: np.ndarray) -> np.ndarray:
     return data if response.left is None else response.left[band] @ data
 
 
-def _rise(x: np.ndarray, lin=0) -> np.ndarray:
+def _rise(x: np.ndarray) -> np.ndarray:
     """Go from 0 to 1 along half a cosine as ``x`` does."""
-    if lin: return x.clip(0,1)
     return 0.5 - 0.5 * np.cos(np.pi * x.clip(0, 1))

@@ -47,7 +47,9 @@ class Analysis:
         out = np.empty((*frames.shape[:2], len(self.cycles)), complex)
         size = max(_CHUNK_VALUES // (len(data) * len(self)), 1)
         for start in range(0, frames.shape[1], size):
-            out[:, start : start + size] = self._transform(frames[:, start : start + size])
+            out[:, start : start + size] = self._transform(
+                frames[:, start : start + size]
+            )
         return out.transpose(2, 0, 1)
 
     @property
@@ -57,7 +59,9 @@ class Analysis:
 
     def _transform(self, frames: np.ndarray) -> np.ndarray:
         if self._bins is None:
-            return (np.ascontiguousarray(frames) @ self._kernels.view(float)).view(complex)
+            return (np.ascontiguousarray(frames) @ self._kernels.view(float)).view(
+                complex
+            )
         # The first sample of each kernel holds its scale and its shift to the centre.
         return fft.rfft(frames * self.taper)[..., self._bins] * self._carriers[0]
 
@@ -120,8 +124,7 @@ def demodulate(values: np.ndarray, freqs: np.ndarray, times: np.ndarray) -> np.n
     return values
 
 
-def inter_trial_coherence(values: np.ndarray) -> np.ndarray:
-    """Return the length of the mean unit phasor over the first axis."""
+def phasors(values: np.ndarray) -> np.ndarray:
+    """Return complex values at unit magnitude; zeros stay zero."""
     magnitude = np.abs(values)
-    phasors = np.divide(values, magnitude, out=np.zeros_like(values), where=magnitude > 0)
-    return np.abs(phasors.mean(axis=0))
+    return np.divide(values, magnitude, out=np.zeros_like(values), where=magnitude > 0)

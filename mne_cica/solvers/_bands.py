@@ -15,7 +15,6 @@ from ._tones import assign_tones, find_tones
 from ._whitening import nearest_unitary, principal_axes
 
 
-
 @dataclass(frozen=True)
 class Guide:
     """What the broadband fit tells the bands.
@@ -80,7 +79,12 @@ class BandFit:
 
     def reorder(self, order: np.ndarray) -> "BandFit":
         """Return the fit with its components in another order."""
-        return replace(self, unmixing=self.unmixing[order], mixing=self.mixing[:, order], power=self.power[order])
+        return replace(
+            self,
+            unmixing=self.unmixing[order],
+            mixing=self.mixing[:, order],
+            power=self.power[order],
+        )
 
 
 @dataclass(frozen=True)
@@ -120,14 +124,25 @@ def fit_band(
     """Unmix one band, (2, n_inputs, n_frames), on its own."""
     if not planes[1].any():
         planes = planes[:1]
-    white = np.empty((1, len(planes), guide.maps.shape[1], planes.shape[-1]), settings.dtype)
+    white: np.ndarray = np.empty(
+        (1, len(planes), guide.maps.shape[1], planes.shape[-1]), settings.dtype
+    )
     start = prepare(planes, white[0], guide, sampling, settings)
-    solution = solve(white, settings, penalties=start.penalties[np.newaxis], present=start.present[np.newaxis])
+    solution = solve(
+        white,
+        settings,
+        penalties=start.penalties[np.newaxis],
+        present=start.present[np.newaxis],
+    )
     return start.finish(solution.unmixing[0], solution.n_iter, solution.gradient[0])
 
 
 def prepare(
-    planes: np.ndarray, out: np.ndarray, guide: Guide, sampling: Sampling, settings: Settings
+    planes: np.ndarray,
+    out: np.ndarray,
+    guide: Guide,
+    sampling: Sampling,
+    settings: Settings,
 ) -> Start:
     """Write a band's first sources to ``out``, which may be ``planes`` itself."""
     whitener, colorer, rank = _whiten(planes, guide, settings.mixing == "real")
@@ -144,7 +159,9 @@ def prepare(
 
     free, rest = present.copy(), np.eye(rank)
     if settings.density == "auto" and np.iscomplexobj(whitener):
-        tones, evidence = find_tones(planes, whitener[:rank], sampling.lag, sampling.counts)
+        tones, evidence = find_tones(
+            planes, whitener[:rank], sampling.lag, sampling.counts
+        )
         if len(tones):
             shares = np.linalg.pinv(guide.maps) @ colorer[:, :rank] @ adjoint(tones)
             slots = np.flatnonzero(present)[assign_tones(np.abs(shares[present]))]
@@ -155,15 +172,21 @@ def prepare(
 
     unmixing = rotation @ whitener
     transform(unmixing * present[:, np.newaxis], planes, out)
-    return Start(unmixing, colorer @ adjoint(rotation), present, penalties, present & ~free)
+    return Start(
+        unmixing, colorer @ adjoint(rotation), present, penalties, present & ~free
+    )
 
 
-def _whiten(planes: np.ndarray, guide: Guide, real: bool) -> tuple[np.ndarray, np.ndarray, int]:
+def _whiten(
+    planes: np.ndarray, guide: Guide, real: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
     """Return a band's whitener, its inverse, and how many of its rows hold data."""
     n_inputs, n = guide.maps.shape
     cov = covariance(planes)
     scales = guide.scales if n < n_inputs else np.ones(n)
-    axes, variances, rank = principal_axes((cov.real if real else cov) * np.outer(scales, scales))
+    axes, variances, rank = principal_axes(
+        (cov.real if real else cov) * np.outer(scales, scales)
+    )
     rank = min(rank, n)
     # Empty directions complete the basis. They are not fitted, so any scale will do.
     std = np.sqrt(np.maximum(variances[:n], variances[rank - 1] or 1.0))

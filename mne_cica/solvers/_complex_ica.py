@@ -11,7 +11,12 @@ from .._parallel import single_blas_thread
 from ._conventions import conventional_rotation
 from ._planes import adjoint, to_planes
 from ._solve import Settings, solve
-from ._whitening import count_components, nearest_unitary, principal_axes, random_rotation
+from ._whitening import (
+    count_components,
+    nearest_unitary,
+    principal_axes,
+    random_rotation,
+)
 
 
 @dataclass(frozen=True)

@@ -9,52 +9,36 @@ import numpy as np
 
 Terms = tuple[float, np.ndarray, np.ndarray | None]
 
+# Rounds the cusp of Laplace's density, so that the gradient exists.
+_ROUNDING = 0.05
+# The weight of the variance that coupled bands share, against each band's own density.
+_COUPLING = 0.75
+# The least shared variance. Without it a few silent frames would decide the fit.
+_VARIANCE_FLOOR = 0.1
+
 
 def total(values: np.ndarray) -> float:
     """Sum in the array's precision along frames, then in double precision."""
     return float(values.sum(axis=-1).sum(dtype=np.float64))
 
 
-class Density:
-    """A fixed density."""
-
-    adaptive = False
-
-    def __call__(self, power: np.ndarray, curvature: bool) -> Terms:
-        """Return the contrast, the weights and, if asked for, their slope."""
-        raise NotImplementedError
-
-    def adapt(self, flatness: np.ndarray, n_frames: int) -> bool:
-        """Match the density to the sources; return whether it changed."""
-        return False
+def logistic(power: np.ndarray, curvature: bool) -> Terms:
+    """Return the terms of ``2 log cosh(|u| / 2)``, as in Anemüller et al. (2003)."""
+    radius = np.sqrt(power + 1e-20)
+    tanh = np.tanh(0.5 * radius)
+    # log cosh(x) = x - log(1 + tanh(x)), which cannot overflow.
+    loss = total(radius) - 2 * total(np.log(1 + tanh))
+    weight = np.divide(tanh, radius, out=radius)
+    return loss, weight, 0.25 * (1 - tanh * tanh) - 0.5 * weight if curvature else None
 
 
-class Logistic(Density):
-    """The density of Anemüller et al. (2003): ``rho = 2 log cosh(|u| / 2)``."""
-
-    def __call__(self, power: np.ndarray, curvature: bool) -> Terms:
-        """Return the contrast, the weights and, if asked for, their slope."""
-        radius = np.sqrt(power + 1e-20)
-        tanh = np.tanh(0.5 * radius)
-        # log cosh(x) = x - log(1 + tanh(x)), which cannot overflow.
-        loss = total(radius) - 2 * total(np.log(1 + tanh))
-        weight = np.divide(tanh, radius, out=radius)
-        return loss, weight, 0.25 * (1 - tanh * tanh) - 0.5 * weight if curvature else None
-
-
-class Laplace(Density):
-    """``rho = |u|``, with the cusp at zero rounded so that the gradient exists."""
-
-    def __init__(self, rounding: float = 0.05) -> None:
-        self.rounding = rounding
-
-    def __call__(self, power: np.ndarray, curvature: bool) -> Terms:
-        """Return the contrast, the weights and, if asked for, their slope."""
-        radius = power + self.rounding
-        np.sqrt(radius, out=radius)
-        loss = total(radius)
-        weight = np.reciprocal(radius, out=radius)
-        return loss, weight, -0.5 * power * weight * weight * weight if curvature else None
+def laplace(power: np.ndarray, curvature: bool) -> Terms:
+    """Return the terms of ``|u|``."""
+    radius = power + _ROUNDING
+    np.sqrt(radius, out=radius)
+    loss = total(radius)
+    weight = np.reciprocal(radius, out=radius)
+    return loss, weight, -0.5 * power * weight * weight * weight if curvature else None
 
 
 def student(power: np.ndarray, curvature: bool) -> Terms:
@@ -74,34 +58,43 @@ def plateau(power: np.ndarray, curvature: bool) -> Terms:
     return loss, weight, weight / shifted if curvature else None
 
 
-class Adaptive(Density):
-    """Student's t for peaked sources and a plateau for flat (sub-Gaussian) ones.
+_PEAKED = {"auto": student, "logistic": logistic, "laplace": laplace}
+DENSITIES = tuple(_PEAKED)
+
+
+class Density:
+    """The model of all sources in one band, or in several that are fitted together.
+
+    In several bands a source is also modelled as a Gaussian whose variance changes in
+    time and is the same in all of them. That ties its bands to one index.
 
     Parameters
     ----------
-    shape : tuple of int
-        The numbers of bands and sources.
+    name : "auto" | "logistic" | "laplace"
+        ``"auto"`` is Student's t for peaked sources and a plateau for flat
+        (sub-Gaussian) ones, which share no variance.
+    present : ndarray of bool, shape (n_bands, n_sources)
+        False where a band lacks a source.
     """
 
-    adaptive = True
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.flat = np.zeros(shape, bool)
+    def __init__(self, name: str, present: np.ndarray) -> None:
+        self.adaptive = name == "auto"
+        self._own, self._present = _PEAKED[name], present
+        self._set_flat(np.zeros(present.shape, bool))
 
     def __call__(self, power: np.ndarray, curvature: bool) -> Terms:
         """Return the contrast, the weights and, if asked for, their slope."""
-        if not self.flat.any():
+        if not len(self._flat_index[0]):
             return self._peaked(power, curvature)
-        flat_loss, flat_weight, flat_slope = plateau(power[self.flat], curvature)
+        flat_power = power[self._flat_index]
+        flat_loss, flat_weight, flat_slope = plateau(flat_power, curvature)
         # A power of zero adds only a constant to the peaked contrast.
-        loss, weight, slope = self._peaked(power * ~self.flat[..., np.newaxis], curvature)
-        weight[self.flat] = flat_weight
+        power[self._flat_index] = 0
+        loss, weight, slope = self._peaked(power, curvature)
+        power[self._flat_index], weight[self._flat_index] = flat_power, flat_weight
         if slope is not None:
-            slope[self.flat] = flat_slope
+            slope[self._flat_index] = flat_slope
         return loss + flat_loss, weight, slope
-
-    def _peaked(self, power: np.ndarray, curvature: bool) -> Terms:
-        return student(power, curvature)
 
     def adapt(self, flatness: np.ndarray, n_frames: int) -> bool:
         """Match the density to the sources; return whether it changed.
@@ -113,26 +106,26 @@ class Adaptive(Density):
         """
         flat = flatness > np.where(self.flat, 0, 1 / np.sqrt(n_frames))
         changed = bool((flat != self.flat).any())
-        self.flat = flat
+        self._set_flat(flat)
         return changed
 
+    def _set_flat(self, flat: np.ndarray) -> None:
+        self.flat, self._flat_index = flat, np.nonzero(flat)
+        sharing = (self._present & ~flat).sum(axis=0).clip(1)
+        self._sharing = sharing.astype(np.float32)[:, np.newaxis]
 
-import os
-BETA=float(os.environ.get("BETA",0.5)); EPS=float(os.environ.get("EPS",0.1))
-class Coupled(Adaptive):
-    def __init__(self, present, adaptive=True):
-        super().__init__(present.shape)
-        self.present = present
-        self.adaptive = adaptive
-
-    def _peaked(self, power, curvature):
-        count = np.maximum((self.present & ~self.flat).sum(0),1).astype(power.dtype)[:,None]
-        v = power.sum(0)/count + EPS
-        a = 1+EPS*1.2
-        loss = BETA*0.5*a*total(count*np.log(v))
-        ws = BETA*a/v
-        l, w, s = student(power, curvature)
-        w *= (1-BETA); w += ws
-        if curvature:
-            s *= (1-BETA); s -= power*(ws/v/count)
-        return loss+(1-BETA)*l, w, s
+    def _peaked(self, power: np.ndarray, curvature: bool) -> Terms:
+        loss, weight, slope = self._own(power, curvature)
+        if len(power) == 1:
+            return loss, weight, slope
+        variance = power.sum(axis=0) / self._sharing + _VARIANCE_FLOOR
+        # This gain makes up for the floor, so that unit variance is nearly stationary.
+        gain = _COUPLING * (1 + 1.2 * _VARIANCE_FLOOR)
+        shared = gain / variance
+        weight *= 1 - _COUPLING
+        weight += shared
+        if slope is not None:
+            slope *= 1 - _COUPLING
+            slope -= power * (shared / variance / self._sharing)
+        shared_loss = 0.5 * gain * total(self._sharing * np.log(variance))
+        return (1 - _COUPLING) * loss + shared_loss, weight, slope

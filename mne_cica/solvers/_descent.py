@@ -11,15 +11,15 @@ import numpy as np
 
 from ._objective import Objective, Point
 from ._planes import adjoint, diagonal
-import os
-_MEMORY = int(os.environ.get("MEM",10))
+
+_MEMORY = 10
 # The least curvature that the preconditioner may assume.
-_FLOOR = float(os.environ.get("FLOOR",1e-2))
+_FLOOR = 1e-2
 # Steps between evaluations of the approximate Hessian, which changes slowly.
-_REFRESH = int(os.environ.get("REFRESH",4))
-GAMMA=int(os.environ.get("GAMMA",0))
-_MAX_STEP = float(os.environ.get("MAXSTEP",1))
-NP=[0]
+_REFRESH = 4
+# The longest relative change of a filter in one step.
+_MAX_STEP = 1.0
+
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """Return the real inner product."""
@@ -69,10 +69,9 @@ class QuasiNewton:
             alphas.append(inverse * dot(step, direction))
             direction -= alphas[-1] * change
         direction = self._precondition(direction)
-        if GAMMA and self._pairs:
-            _, change, inverse = self._pairs[-1]
-            direction *= 1/(inverse*dot(change, self._precondition(change)))
-        for (step, change, inverse), alpha in zip(self._pairs, alphas[::-1], strict=True):
+        for (step, change, inverse), alpha in zip(
+            self._pairs, alphas[::-1], strict=True
+        ):
             direction += (alpha - inverse * dot(change, direction)) * step
         return direction
 
@@ -97,8 +96,9 @@ class QuasiNewton:
             step = step * min(max(vertex, 0.1), 0.5)
         return None
 
-    def _evaluate(self, objective: Objective, unmixing: np.ndarray, refresh: bool) -> Point:
-        NP[0]+=objective.n_frames
+    def _evaluate(
+        self, objective: Objective, unmixing: np.ndarray, refresh: bool
+    ) -> Point:
         return objective(unmixing, refresh)
 
     def _move(self, unmixing: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -123,7 +123,9 @@ class QuasiNewton:
 class UnitaryQuasiNewton(QuasiNewton):
     """The same among unitary matrices, whose relative updates are skew-Hermitian."""
 
-    def _evaluate(self, objective: Objective, unmixing: np.ndarray, refresh: bool) -> Point:
+    def _evaluate(
+        self, objective: Objective, unmixing: np.ndarray, refresh: bool
+    ) -> Point:
         point = objective(unmixing, refresh)
         if point.curvature is not None:
             point.curvature -= diagonal(point.gradient).real[..., np.newaxis] + 1
@@ -133,7 +135,9 @@ class UnitaryQuasiNewton(QuasiNewton):
     def _move(self, unmixing: np.ndarray, step: np.ndarray) -> np.ndarray:
         # Cayley's transform stays unitary if the step is exactly skew-Hermitian.
         half = 0.25 * (step - adjoint(step)).astype(unmixing.dtype)
-        return np.linalg.solve(np.eye(step.shape[-1]) - half, unmixing + half @ unmixing)
+        return np.linalg.solve(
+            np.eye(step.shape[-1]) - half, unmixing + half @ unmixing
+        )
 
     def _set_curvature(self, curvature: np.ndarray, dtype: np.dtype) -> None:
         mean = 0.5 * (curvature + adjoint(curvature))

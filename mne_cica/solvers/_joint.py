@@ -12,9 +12,9 @@ from ._bands import BandFit, Guide, Sampling, prepare
 from ._matching import match_envelopes
 from ._planes import as_real_matrix, multiply, transform
 from ._solve import Settings, solve
-import os
+
 # Iterations after which the sources are clear enough to be matched across bands.
-_ROUGH_STEPS = int(os.environ.get("ROUGH",10))
+_ROUGH_STEPS = 10
 _MATCHING_FRAMES = 4000
 
 
@@ -41,12 +41,15 @@ def fit_jointly(
     )
     descend = partial(solve, planes, n_threads=n_threads, on_step=on_step)
     steps = min(_ROUGH_STEPS, settings.iterations)
-    solution = descend(replace(settings, max_iter=steps), penalties=penalties, present=present)
+    solution = descend(
+        replace(settings, max_iter=steps), penalties=penalties, present=present
+    )
     n_iter = solution.n_iter
     if n_iter < settings.iterations:
-        orders = match_envelopes(_envelopes(planes, solution.unmixing), tones | ~present)
+        orders = match_envelopes(
+            _envelopes(planes, solution.unmixing), tones | ~present
+        )
         rows = np.arange(len(planes))[:, np.newaxis], orders
-        if os.environ.get("V"): print((orders!=np.arange(orders.shape[1])).sum(1))
         solution = descend(
             replace(settings, max_iter=settings.iterations - n_iter),
             start=solution.unmixing[rows],
@@ -56,7 +59,9 @@ def fit_jointly(
         n_iter += solution.n_iter
 
     fits = []
-    for band, start, rotation, gradient in zip(planes, starts, solution.unmixing, solution.gradient, strict=True):
+    for band, start, rotation, gradient in zip(
+        planes, starts, solution.unmixing, solution.gradient, strict=True
+    ):
         fits.append(start.finish(rotation, n_iter, gradient))
         transform(rotation, band, band)
     maps = guide.scales[:, np.newaxis] * np.array([fit.mixing for fit in fits])

@@ -20,7 +20,9 @@ def best_order(similarity: np.ndarray) -> np.ndarray:
     return linear_sum_assignment(similarity, maximize=True)[1]
 
 
-def match_bands(maps: np.ndarray, reference: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def match_bands(
+    maps: np.ndarray, reference: np.ndarray, scales: np.ndarray
+) -> np.ndarray:
     """Order each band's components to agree with its neighbours and a reference.
 
     Parameters
@@ -41,7 +43,9 @@ def match_bands(maps: np.ndarray, reference: np.ndarray, scales: np.ndarray) -> 
 
     def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         weight = scales[:, np.newaxis]
-        return map_similarity(first, second) * map_similarity(weight * first, weight * second)
+        return map_similarity(first, second) * map_similarity(
+            weight * first, weight * second
+        )
 
     n_bands = len(maps)
     anchors = [likeness(reference, band) for band in maps]
@@ -56,7 +60,11 @@ def match_bands(maps: np.ndarray, reference: np.ndarray, scales: np.ndarray) -> 
     for _ in range(_MAX_SWEEPS):
         before = dict(orders)
         for band in range(n_bands):
-            votes = [pairs[b, band][order] for b, order in orders.items() if (b, band) in pairs]
+            votes = [
+                pairs[b, band][order]
+                for b, order in orders.items()
+                if (b, band) in pairs
+            ]
             orders[band] = best_order(sum(votes, 0.5 * anchors[band] ** 2))
         if all(np.array_equal(before.get(b, ()), order) for b, order in orders.items()):
             break
@@ -111,4 +119,6 @@ def match_scores(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 
 def _unit_columns(maps: np.ndarray) -> np.ndarray:
-    return maps / np.maximum(np.linalg.norm(maps, axis=-2, keepdims=True), np.finfo(maps.dtype).tiny)
+    return maps / np.maximum(
+        np.linalg.norm(maps, axis=-2, keepdims=True), np.finfo(maps.dtype).tiny
+    )

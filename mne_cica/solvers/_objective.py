@@ -66,7 +66,9 @@ class Objective:
         if present is not None and not present.all():
             self._free = present[:, :, np.newaxis] & present[:, np.newaxis, :]
         n_bands, n_planes, n, self.n_frames = planes.shape
-        size = max(_BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK)
+        size = max(
+            _BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK
+        )
         self._blocks = np.array_split(planes, -(-self.n_frames // size), axis=-1)
         # Differences of the loss below this may be rounding errors.
         self.resolution = 4 * np.finfo(planes.dtype).eps * n_bands * n
@@ -107,7 +109,9 @@ class Objective:
         curvature, power, score = self._average(self._stability, matrix)
         return curvature * power / np.maximum(score, 1e-30) - 1
 
-    def _average(self, function: Callable[..., tuple[Any, ...]], *args: Any) -> list[Any]:
+    def _average(
+        self, function: Callable[..., tuple[Any, ...]], *args: Any
+    ) -> list[Any]:
         """Add up the blocks in their order, whichever thread finishes first."""
         results = iter(self._mapper(lambda block: function(block, *args), self._blocks))
         sums = [np.array(part, np.float64) for part in next(results)]
@@ -137,7 +141,11 @@ class Objective:
         if matrix.shape[-1] == n:
             return loss, (scores @ adjoint(sources)).sum(axis=1), hessian
         stacked = n_bands, 2 * n, n_frames
-        return loss, scores.reshape(stacked) @ adjoint(sources.reshape(stacked)), hessian
+        return (
+            loss,
+            scores.reshape(stacked) @ adjoint(sources.reshape(stacked)),
+            hessian,
+        )
 
 
 def _penalise(point: Point, penalties: np.ndarray) -> None:

@@ -8,24 +8,22 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_int, check_option, check_positive
-from ._densities import Adaptive, Coupled, Density, Laplace, Logistic
+from ._densities import DENSITIES, Density
 from ._descent import NaturalGradient, QuasiNewton, UnitaryQuasiNewton
 from ._objective import Objective, Point
 
-_DESCENTS = {
+_DESCENTS: dict[str, type[QuasiNewton | NaturalGradient]] = {
     "picard": QuasiNewton,
     "infomax": QuasiNewton,
     "fastica": UnitaryQuasiNewton,
     "natural-gradient": NaturalGradient,
 }
 METHODS = tuple(_DESCENTS)
-DENSITIES = ("auto", "logistic", "laplace")
 MIXINGS = ("complex", "real")
 # Iterations after which an adaptive density looks at the sources again.
 _REVIEWS = (0, 5, 10, 20, 40, 80, 160)
-import os
 # A subset is worth solving first if it keeps this many frames per source.
-_SUBSET_FRAMES = int(os.environ.get("SUBSET",200))
+_SUBSET_FRAMES = 200
 
 
 @dataclass(frozen=True)
@@ -109,11 +107,13 @@ def solve(
         unmixing = unmixing.astype(complex)
     if present is None:
         present = np.ones((n_bands, n), bool)
-    run = _Run(settings, _make_density(settings.density, present, n_planes), on_step)
+    run = _Run(settings, Density(settings.density, present), on_step)
     with ThreadPoolExecutor(n_threads) as pool:
         mapper = pool.map if n_threads > 1 else map
         for stride in _strides(n_frames, n, settings.method):
-            subset = planes if stride == 1 else np.ascontiguousarray(planes[..., ::stride])
+            subset = (
+                planes if stride == 1 else np.ascontiguousarray(planes[..., ::stride])
+            )
             objective = Objective(subset, run.density, penalties, present, mapper)
             # A subset is solved only as far as its sampling error warrants.
             rough = 0.0 if stride == 1 else 0.3 / np.sqrt(objective.n_frames)
@@ -160,16 +160,6 @@ class _Run:
             self._switches_left -= 1
             self._descent.forget()
         return changed
-
-
-def _make_density(name: str, present: np.ndarray, n_planes: int) -> Density:
-    if len(present) > 1:
-        return Coupled(present)
-    if name == "auto":
-        return Adaptive(present.shape)
-    if name == "laplace":
-        return Laplace()
-    return Logistic()
 
 
 def _strides(n_frames: int, n_sources: int, method: str) -> list[int]:

@@ -49,7 +49,9 @@ def find_tones(
     white = np.empty((2, rank, len(stretch)), np.float32)
     transform(whitener, planes, white)
     stacked = white.reshape(2 * rank, -1)
-    lagged = from_stacked((stacked[:, lag:] * paired) @ stacked[:, :-lag].T) / paired.sum()
+    lagged = (
+        from_stacked((stacked[:, lag:] * paired) @ stacked[:, :-lag].T) / paired.sum()
+    )
     # No eigenvalue exceeds the largest singular value, which is cheaper to find.
     if np.linalg.eigvalsh(lagged @ adjoint(lagged))[-1] < _COHERENCE**2:
         return np.empty((0, rank)), np.empty(0)

@@ -1,0 +1,29 @@
+"""Taking a user's axes, and showing figures."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def check_axes(axes: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a user's axes as an array of the given shape, or raise."""
+    panels = np.array(axes, dtype=object).ravel()
+    if not all(isinstance(ax, Axes) for ax in panels):
+        raise TypeError(f"axes must hold Matplotlib axes, got {axes!r}.")
+    if len(panels) != np.prod(shape):
+        raise ValueError(f"axes must hold {np.prod(shape)} axes, got {len(panels)}.")
+    return panels.reshape(shape)
+
+
+def finish(drawn: Any, show: bool) -> Figure:
+    """Return the figure of some axes, or a figure itself, after showing it if asked."""
+    figure = drawn.figure
+    while figure.figure is not figure:  # a subfigure
+        figure = figure.figure
+    # Matplotlib warns when asked to show a figure on a backend without windows.
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return figure
