@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/calibration.py [STUDY ...] [--repeats N]
 
-The studies are mardia, projection, schott, impropriety, spectrum and motor.
-Every figure is the percentage of tests that reject at the 5 % level.
+The studies are mardia, projection, schott, impropriety, spectrum, short and motor.
+Every figure is the percentage of tests that reject at the 5 % level, except for the
+published values and the mean of Schott's statistic.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import mne
 import numpy as np
 import pandas as pd
 from scipy import signal
+from sklearn.datasets import load_iris
 
 from mne_cica import datasets, stats
 
@@ -45,16 +47,18 @@ def mardia(rng, repeats):
         X = normal(rng, n, p)
         return [
             *(part.pvalue for part in stats.mardia_test(X)),
-            *(part.pvalue for part in stats.mardia_test(X, method="asymptotic")),
+            stats.mardia_test(X, method="asymptotic").kurtosis.pvalue,
+            stats.mardia_test(X, method="simulation").kurtosis.pvalue,
             stats.mardia_test(np.exp(X / 2)).skewness.pvalue,
             stats.mardia_test(student(rng, X)).kurtosis.pvalue,
         ]
 
-    names = ["skew", "kurt", "skew asym", "kurt asym", "log-normal", "t(5)"]
-    shapes = [(8, 2), (32, 2), (32, 26), (50, 1), (50, 4), (70, 3), (100, 2)]
-    shapes += [(100, 5), (100, 20), (300, 10), (1000, 3), (1000, 20)]
+    print("Iris setosa:", stats.mardia_test(load_iris().data[:50]))
+    print("R's MVN: skewness 25.66434, p 0.1771859; kurtosis 1.294992, p 0.1953229")
+    names = ["skew", "kurt", "kurt asym", "kurt sim", "log-normal", "t(5)"]
+    shapes = [(32, 2), (32, 26), (50, 2), (50, 4), (100, 2), (100, 20), (1000, 3)]
     return {
-        shape: pd.Series(rate(partial(pvalues, *shape), repeats), names)
+        shape: pd.Series(rate(partial(pvalues, *shape), 4 * repeats), names)
         for shape in shapes
     }
 
@@ -65,10 +69,10 @@ def projection(rng, repeats):
         cases = X, normal(rng, n, p, spiked=True), student(rng, X)
         return [stats.projection_normality_test(case).pvalue for case in cases]
 
-    shapes = [(5, 3), (10, 100), (32, 26), (32, 200), (100, 1), (200, 10), (1000, 5)]
+    shapes = [(10, 100), (32, 26), (32, 200), (200, 10), (1000, 5)]
     return {
         shape: pd.Series(
-            rate(partial(pvalues, *shape), repeats), ["white", "spiked", "t(5)"]
+            rate(partial(pvalues, *shape), 4 * repeats), ["white", "spiked", "t(5)"]
         )
         for shape in shapes
     }
@@ -85,20 +89,8 @@ def schott(rng, repeats):
         ]
 
     names = ["white", "spiked", "sd x 1.5", "spiked asym"]
-    designs = [
-        ((4, 4), 3),
-        ((5, 5), 10),
-        ((10, 10), 2),
-        ((10, 10), 100),
-        ((32, 32), 13),
-    ]
-    designs += [
-        ((8, 80), 20),
-        ((15, 15), 20),
-        ((20, 30, 40), 50),
-        ((10,) * 6, 5),
-        ((300, 300), 1),
-    ]
+    designs = [((5, 5), 10), ((10, 10), 2), ((32, 32), 13), ((15, 15), 100)]
+    designs += [((10, 20, 30), 5), ((300, 300), 1)]
     return {
         str(design): pd.Series(rate(partial(pvalues, *design), repeats), names)
         for design in designs
@@ -113,12 +105,11 @@ def impropriety(rng, repeats):
         cases = Z, heavy, student(rng, Z, 3), sparse, Z.real + 0.577j * Z.imag
         return [
             *(stats.impropriety_test(case).pvalue for case in cases),
-            stats.impropriety_test(Z, method="asymptotic").pvalue,
             stats.impropriety_test(heavy, method="gaussian").pvalue,
         ]
 
-    names = ["normal", "t(5)", "t(3)", "sparse", "k = 0.5", "asym", "classical t(5)"]
-    shapes = [(8, 1), (12, 4), (32, 1), (32, 13), (100, 4), (500, 2)]
+    names = ["normal", "t(5)", "t(3)", "sparse", "k = 0.5", "classical t(5)"]
+    shapes = [(8, 1), (12, 4), (32, 1), (100, 4)]
     return {
         shape: pd.Series(rate(partial(pvalues, *shape), repeats), names)
         for shape in shapes
@@ -170,6 +161,20 @@ def spectrum(rng):
     return dict(sorted(rows.items(), key=lambda item: item[0][0]))
 
 
+def short(rng):
+    """Give the surrogates a single ensemble to learn the spectrum from."""
+    rows = {}
+    for name, data in noises(rng, (300, round(20 * SFREQ))):
+        if name in ("red", "random walk", "alpha peak"):
+            info = mne.create_info(len(data), SFREQ, "eeg")
+            raw = mne.io.RawArray(data[:, -round(3 * SFREQ) :], info)
+            table = stats.characterize_spectrum(
+                raw, normality_lengths=[], n_surrogates=100, rng=rng
+            )
+            rows[name] = rejections(table)
+    return rows
+
+
 def motor(rng):
     rows = {}
     for subject in range(1, 7):
@@ -178,7 +183,13 @@ def motor(rng):
             table = stats.characterize_spectrum(
                 raw, tasks=["T1", "T2"], normality_lengths=[], method=method, rng=rng
             )
-            rows[method, subject] = rejections(table)
+            rates = rows[method, subject] = rejections(table)
+            rates["mean schott"] = table.query("test == 'schott'").statistic.mean()
+            # Trials last 4 s, so longer ensembles must ignore the tasks.
+            table = stats.characterize_spectrum(
+                raw, tasks=None, normality_lengths=[10], method=method, rng=rng
+            )
+            rates["mardia 10 s"] = rejections(table)["mardia 10 s"]
     for method in ("surrogate", "paper"):
         rows[method, "mean"] = sum(rows[method, k] for k in range(1, 7)) / 6
     return dict(sorted(rows.items(), key=lambda item: item[0][0]))
@@ -187,13 +198,17 @@ def motor(rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*")
-    parser.add_argument("--repeats", type=int, default=1000)
+    parser.add_argument(
+        "--repeats", type=int, default=500, help="four times this for normality"
+    )
     args = parser.parse_args()
     mne.set_log_level("ERROR")
     studies = {
         study.__name__: partial(study, repeats=args.repeats)
         for study in (mardia, projection, schott, impropriety)
-    } | {"spectrum": spectrum, "motor": motor}
+    } | {"spectrum": spectrum, "short": short, "motor": motor}
+    if unknown := set(args.studies) - set(studies):
+        parser.error(f"unknown studies {sorted(unknown)}; choose among {list(studies)}")
     for name in args.studies or studies:
         show(name, studies[name](np.random.default_rng(0)))
 

@@ -48,6 +48,7 @@ def test_mardia_follows_its_definition_under_affine_maps(seed, p):
         ((10, 2), "auto"),
         ((20, 12), "auto"),
         ((200, 3), "auto"),
+        ((50, 4), "simulation"),
         ((150, 5), "corrected"),
     ],
 )
@@ -90,6 +91,12 @@ def test_schott_follows_its_formula():
     t /= 2 * a(np.average(S, 0, m), m.sum()) * np.sqrt(weight)
     result = stats.schott_test(*(1e-13 * g for g in groups), method="asymptotic")
     assert_allclose(result, [t, norm.sf(t)])
+
+
+@given(st.integers(0, 1000), st.integers(1, 13), st.floats(0, 8))
+def test_schott_of_two_groups_stays_below_their_degrees_of_freedom(seed, p, decades):
+    a, b = np.random.default_rng(seed).standard_normal((2, 32, p))
+    assert stats.schott_test(a, 10**decades * b, method="asymptotic").statistic < 31
 
 
 def test_impropriety_level_under_heavy_tails():

@@ -102,6 +102,50 @@ def test_flat_data():
         stats.characterize_spectrum(as_raw(0 * data))
 
 
+def test_singular_spectra_get_no_pvalue():
+    times = np.arange(128 * 12) / 128
+    data = np.array([np.sin(2 * np.pi * 10.3 * times), times, noise(1, 12)[0]])
+    with pytest.warns(RuntimeWarning, match=r"\['1', '0'\].*singular"):
+        table = stats.characterize_spectrum(as_raw(data), **QUICK)
+    tested = table.groupby("test")["channel"].agg(set)
+    assert tested["mardia"] == {"0", "2"}
+    assert tested["projection"] == {"2"}
+
+
+def test_overlapping_ensembles_at_an_odd_rate():
+    raw = as_raw(noise(1, 30), sfreq=600.615)
+    table = stats.characterize_spectrum(raw, overlap=0.5, **QUICK)
+    rows = table.query("test == 'schott'")
+    assert_allclose(rows["onset"], [0, 1.5, 3], atol=1 / 16)
+    assert set(rows["length"]) == {3}
+
+
+def test_channel_order_and_size_change_nothing():
+    data = noise(2, 12)
+    table = stats.characterize_spectrum(as_raw(data), **QUICK)
+    raw = as_raw(data * [[1], [1e4]])
+    again = stats.characterize_spectrum(raw, ["1", "0"], **QUICK)
+    pd.testing.assert_frame_equal(again, table)
+
+
+def test_unusable_data():
+    data = noise(2, 12)
+    data[1, 256] = np.inf
+    with pytest.raises(ValueError, match=r"'1'.*2\.000 s"):
+        stats.characterize_spectrum(as_raw(data))
+    with pytest.raises(ValueError, match="Cz"):
+        stats.characterize_spectrum(as_raw(data), ["0", "Cz"])
+    raw = as_raw(data).set_annotations(mne.Annotations(0, 12, "BAD"))
+    with pytest.raises(RuntimeError, match="No clean segment"):
+        stats.characterize_spectrum(raw)
+
+
+def test_default_frequencies_stay_in_the_pass_band():
+    raw = as_raw(noise(1, 12)).filter(9, 20)
+    table = stats.characterize_spectrum(raw, method="paper")
+    assert set(table["freq"].dropna()) == {10, 12, 14, 16, 18, 20}
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

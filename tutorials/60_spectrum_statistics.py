@@ -1,4 +1,7 @@
 """
+.. _tut-spectrum-statistics:
+
+===================================================
 Is the complex spectrum Gaussian, and is it proper?
 ===================================================
 

@@ -76,7 +76,8 @@ def characterize_spectrum(
         has the spectrum of that channel and task and is framed alike. "paper" takes
         the frames for independent samples, and so rejects even for white noise.
     n_surrogates : int
-        The number of surrogate ensembles. No p-value is below its reciprocal by much.
+        The number of surrogate ensembles. The smallest p-value is
+        ``1 / (n_surrogates + 1)``.
     reject_by_annotation : bool
         Whether to leave out the spans of a Raw that are annotated as bad.
     rng : None | int | numpy.random.Generator
@@ -112,6 +113,12 @@ def characterize_spectrum(
     mne_cica.viz.plot_normality_by_frequency : The paper's figure 2.
     mne_cica.viz.plot_normality_by_group : The paper's figure 3.
     mne_cica.viz.plot_rejection_rates : All steps at a glance.
+
+    Notes
+    -----
+    The surrogates need some data to learn a spectrum from: with only a few ensembles
+    in a task, the level of "schott" is approximate. They are Gaussian, so bursts and
+    artefacts raise the rejection rate of step 3 as well as those of steps 1 and 2.
     """
     check_option("method", method, ("surrogate", "paper"))
     n_surrogates = check_int("n_surrogates", n_surrogates, 20)
@@ -337,7 +344,7 @@ def _drop_untested(table: pd.DataFrame) -> pd.DataFrame:
         )
     if untested.any():
         warn(
-            f"The channels {table['channel'][untested].unique().tolist()} are flat in "
-            "some ensembles, which are left out."
+            f"The channels {table['channel'][untested].unique().tolist()} are flat or "
+            "have a singular covariance in some ensembles. Those tests are left out."
         )
     return table[~untested].reset_index(drop=True)

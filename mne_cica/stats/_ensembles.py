@@ -18,7 +18,7 @@ from ._normality import (
     fisher,
     mardia_statistics,
 )
-from ._samples import tail_probability
+from ._samples import RANK_TOLERANCE, tail_probability
 from ._schott import schott_statistic
 from ._surrogates import fit_autoregression, simulate_autoregression
 
@@ -90,7 +90,8 @@ def run_tests(
 
     Returns, by test and length, statistics and p-values of shape (2, n_ensembles,
     n_freqs), or (2, n_ensembles, 1) for a joint test. They are NaN where an ensemble
-    is flat. Without surrogates the frames are taken to be independent.
+    is flat or its covariance singular. Without surrogates the frames are taken to be
+    independent.
     """
     scale = max(np.ptp(stretch) for stretch in stretches) or 1.0
     stretches = [stretch / scale for stretch in stretches]
@@ -154,13 +155,13 @@ def _statistics(
         ensembles = windows[firsts[start : start + step]]
         ensembles = ensembles - ensembles.mean(axis=-1, keepdims=True)
         # The stretches were scaled to a range of 1, so this is rounding error.
-        flat = np.abs(ensembles[:, 0].real).max(axis=-1) < 1e-13 * design.window
+        flat = np.abs(ensembles.real).max(axis=-1) < 1e-13 * design.window
         with np.errstate(divide="ignore", invalid="ignore"):
             block = {"mardia": _bivariate_mardia(ensembles)}
             if length == design.length:
                 block |= _further_statistics(ensembles, design)
-        for values in block.values():
-            values[:, flat] = np.nan
+        for test, values in block.items():
+            values[:, flat if test in PER_FREQUENCY else flat.all(axis=1)] = np.nan
         blocks.append(block)
     return {
         test: np.concatenate([block[test] for block in blocks], axis=1)
@@ -171,9 +172,12 @@ def _statistics(
 def _bivariate_mardia(z: np.ndarray) -> np.ndarray:
     """Return ``mardia_statistics`` of centred complex series, several times faster."""
     n = z.shape[-1]
-    x = z.real / np.sqrt(_dot(z.real, z.real))[..., np.newaxis]
+    x_norm = np.sqrt(_dot(z.real, z.real))
+    x = z.real / x_norm[..., np.newaxis]
     y = z.imag - x * _dot(x, z.imag)[..., np.newaxis]
-    y /= np.sqrt(_dot(y, y))[..., np.newaxis]
+    y_norm = np.sqrt(_dot(y, y))
+    y_norm[y_norm <= RANK_TOLERANCE * x_norm] = np.nan
+    y /= y_norm[..., np.newaxis]
     xx, yy = x * x, y * y
     cubes = _dot(xx, x) ** 2 + _dot(yy, y) ** 2
     cubes += 3 * (_dot(xx, y) ** 2 + _dot(yy, x) ** 2)
@@ -187,6 +191,7 @@ def _further_statistics(z: np.ndarray, design: Design) -> dict[str, np.ndarray]:
     samples = to_composite(z.swapaxes(1, 2))
     q = count_components(n, samples.shape[-1])
     variances, axes = np.linalg.eigh(samples.swapaxes(1, 2) @ samples)
+    variances[variances <= RANK_TOLERANCE**2 * variances[:, -1:]] = np.nan
     basis = samples @ (axes[..., -q:] / np.sqrt(variances[:, np.newaxis, -q:]))
     # On a common clock an oscillation of fixed phase stays on one line; measured from
     # each frame's start it would turn from frame to frame and look circular.

@@ -7,9 +7,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_positive
+from ._figures import check_axes, finish
 
 _COLUMNS = ("task", "channel", "test", "freq", "length", "pvalue")
 _TESTS = {
@@ -24,7 +26,7 @@ _MAX_LEGEND = 12
 
 def plot_normality_by_frequency(
     table: pd.DataFrame, *, alpha: float = 0.05, axes: Any = None, show: bool = True
-) -> Any:
+) -> Figure:
     """Plot how often each frequency passes for normal, against the ensemble length.
 
     This is figure 2 of Aghaei et al. Channels and tasks are pooled; select rows of
@@ -59,7 +61,7 @@ def plot_normality_by_frequency(
             part = band if subject is None else band[band["subject"] == subject]
             _draw_curves(ax, part, "freq", alpha, legend=ax is band_axes[-1])
             ax.set_title(title if subject is None else f"Subject {subject}, {title}")
-    return _finish(panels.flat[0], show)
+    return finish(panels.flat[0], show)
 
 
 def plot_normality_by_group(
@@ -69,7 +71,7 @@ def plot_normality_by_group(
     alpha: float = 0.05,
     axes: Any = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Plot how often channels, tasks or subjects pass for normal, against the length.
 
     This is figure 3 of Aghaei et al. Each curve pools everything else in the table.
@@ -102,7 +104,7 @@ def plot_normality_by_group(
     for column, ax in zip(columns, panels, strict=True):
         _draw_curves(ax, rows, column, alpha, legend=True)
         ax.set_title(f"By {column} ({rows[column].nunique()})")
-    return _finish(panels[0], show)
+    return finish(panels[0], show)
 
 
 def plot_rejection_rates(
@@ -112,7 +114,7 @@ def plot_rejection_rates(
     alpha: float = 0.05,
     axes: Axes | None = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Plot how often each hypothesis is rejected, at the length that got every test.
 
     Parameters
@@ -144,7 +146,7 @@ def plot_rejection_rates(
         _legend(ax, by)
     ax.axhline(100 * alpha, color="k", linestyle="--", linewidth=1)
     ax.set(xlabel="Null hypothesis", ylabel="Rejected (%)")
-    return _finish(ax, show)
+    return finish(ax, show)
 
 
 def _check_table(table: Any, alpha: float, extra: Sequence[str] = ()) -> None:
@@ -173,10 +175,7 @@ def _make_axes(axes: Any, shape: tuple[int, int], width: float = 4.6) -> np.ndar
     if axes is None:
         size = width * shape[1], 3.4 * shape[0]
         axes = plt.subplots(*shape, figsize=size, sharey=True, layout="constrained")[1]
-    panels = np.ravel(axes)
-    if len(panels) != (n := shape[0] * shape[1]):
-        raise ValueError(f"axes must hold {n} Axes, got {len(panels)}.")
-    return panels
+    return check_axes(axes, (shape[0] * shape[1],))
 
 
 def _draw_curves(
@@ -210,9 +209,3 @@ def _legend(ax: Axes, title: str | None) -> None:
         fontsize="small",
         frameon=False,
     )
-
-
-def _finish(ax: Axes, show: bool) -> Any:
-    if show and plt.get_backend().lower() != "agg":
-        plt.show()
-    return ax.figure
