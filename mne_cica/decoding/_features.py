@@ -65,7 +65,7 @@ class ComplexICAFeatures(BandFeatures):
     fit_params : dict | None
         ``mixing``, ``density``, ``method``, ``tol`` or ``max_iter`` for
         :func:`~mne_cica.solvers.complex_ica`. Here the defaults are
-        ``density="logistic"`` and ``tol=0.01``.
+        ``density="logistic"`` and ``tol=0.001``.
     rng : None | int | instance of numpy.random.Generator
         The seed for the start and, in long recordings, for the choice of the 200
         frames per channel that the solver sees.

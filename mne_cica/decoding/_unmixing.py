@@ -14,7 +14,7 @@ from ._bands import Band
 # The fit sees at most this many samples per component. Its gradient then has a
 # sampling error above the tolerance.
 _SAMPLES_PER_COMPONENT = 200
-_SOLVER_DEFAULTS = {"density": "logistic", "tol": 1e-2}
+_SOLVER_DEFAULTS = {"density": "logistic", "tol": 1e-3}
 _MOST_COMPONENTS = 40
 
 
