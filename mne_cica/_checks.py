@@ -35,6 +35,13 @@ def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
     return number
 
 
+def check_probability(name: str, value: Any) -> float:
+    """Return ``value`` as a number strictly between 0 and 1, or raise."""
+    if check_positive(name, value) >= 1:
+        raise ValueError(f"{name} must be between 0 and 1, got {value}.")
+    return float(value)
+
+
 def check_rng(rng: Any) -> np.random.Generator:
     """Return a generator for a seed, generator or None; never the global one."""
     if isinstance(rng, np.random.RandomState):

@@ -101,7 +101,7 @@ class BandModel(BaseICA):
         power : instance of AverageTFR
             The mean squared magnitude, with the components as channels.
         """
-        activations = self._activations(_check_epochs(epochs), picks, freqs, decim)
+        activations = self._activations(check_epochs(epochs), picks, freqs, decim)
         total = sum(np.abs(trial) ** 2 for trial in activations.trials())
         count = len(activations.recording.spans)
         return activations.as_average(np.divide(total, count), count, "power")
@@ -132,7 +132,7 @@ class BandModel(BaseICA):
         --------
         mne_cica.stats.itc_threshold
         """
-        activations = self._activations(_check_epochs(epochs), picks, freqs, decim)
+        activations = self._activations(check_epochs(epochs), picks, freqs, decim)
         total = sum(transforms.phasors(trial) for trial in activations.trials())
         count = len(activations.recording.spans)
         itc = (np.abs(total) / count).clip(max=1)
@@ -197,7 +197,8 @@ class BandModel(BaseICA):
         return Response(self.freqs_, mixing, unmixing, self.freq_ranges_)
 
 
-def _check_epochs(epochs: Any) -> Any:
+def check_epochs(epochs: Any) -> Any:
+    """Return Epochs; raise for anything else."""
     if kind_of(epochs) != "epochs":
         raise TypeError(
             f"epochs must be an instance of Epochs, got {type(epochs).__name__}. Cut "

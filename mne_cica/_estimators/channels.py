@@ -1,10 +1,12 @@
 """Sensor covariance, channel checks, scaling and PCA: the first steps of a fit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
 
+from .._checks import check_option
 from .._mne import make_projector, warn
 from ..solvers._whitening import principal_axes
 from .recording import Recording
@@ -146,7 +148,28 @@ def check_amplitudes(info: mne.Info, std: np.ndarray) -> None:
 
 def has_positions(info: mne.Info) -> bool:
     """Return whether any channel has a position."""
-    return bool(np.nan_to_num([ch["loc"][:3] for ch in info["chs"]]).any())
+    return any(map(_placed, info["chs"]))
+
+
+def pick_sensor_type(info: mne.Info, ch_type: str | None) -> np.ndarray:
+    """Return the channels of one type for a scalp map; None avoids gradiometers."""
+    types = np.array(info.get_channel_types())
+    present = list(dict.fromkeys(types.tolist()))
+    if ch_type is None:
+        last = {"grad": 1, "eog": 2, "ref_meg": 2}
+        ch_type = min(present, key=lambda kind: last.get(kind, 0))
+    check_option("ch_type", ch_type, present)
+    picks = np.flatnonzero(types == ch_type)
+    if lost := [info["ch_names"][k] for k in picks if not _placed(info["chs"][k])]:
+        raise RuntimeError(
+            f"The channels {lost} have no positions, so no map can be drawn. Add them "
+            "with set_montage, which fitted models have too."
+        )
+    return picks
+
+
+def _placed(channel: dict[str, Any]) -> bool:
+    return bool(np.nan_to_num(channel["loc"][:3]).any())
 
 
 def _projector(info: mne.Info) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ._coherence import itc_threshold
 from ._complex import (
     circularity_coefficients,
     covariance,
@@ -31,6 +32,7 @@ __all__ = [
     "covariance_to_composite",
     "from_composite",
     "impropriety_test",
+    "itc_threshold",
     "mardia_test",
     "projection_normality_test",
     "pseudo_covariance",

@@ -27,3 +27,15 @@ def finish(drawn: Any, show: bool) -> Figure:
     if show and plt.get_backend().lower() != "agg":
         plt.show()
     return figure
+
+
+def make_panels(
+    axes: Any, count: int, per_row: int, cell: tuple[float, float], margin: float = 1.0
+) -> list[Axes]:
+    """Return the user's axes, or new ones in rows; ``cell`` is in inches."""
+    if axes is not None:
+        return list(check_axes(axes, (count,)))
+    n_rows, n_columns = -(-count // per_row), min(count, per_row)
+    size = cell[0] * n_columns + margin, cell[1] * n_rows + 0.5
+    figure = plt.figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
