@@ -25,7 +25,9 @@ _FRAMES_PER_CHANNEL = 25
 # Overlap adds frames until there are this many per channel; beyond the second number
 # more frames no longer improve the fit, and the automatic hop skips data.
 _ENOUGH_FRAMES, _MOST_FRAMES = 100, 1000
+# Frames that overlap more than this many times repeat each other.
 _MOST_OVERLAP = 3
+# With no more independent frames per component than this, a fit warns.
 _FEW_FRAMES = 5
 # A band this much weaker than the strongest part of the spectrum holds only leakage.
 _EMPTY_BAND = 1e-4

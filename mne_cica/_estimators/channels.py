@@ -54,12 +54,13 @@ class SensorSpace:
 
 
 def fit_sensor_space(
-    recording: Recording, noise_cov: mne.Covariance | None = None
+    recording: Recording, noise_cov: mne.Covariance | None = None, quiet: bool = False
 ) -> SensorSpace:
     """Scale and decompose the usable data; warn of flat and oversized channels."""
     info = recording.make_info()
     mean, cov = sensor_moments(recording)
-    check_amplitudes(info, np.sqrt(np.diag(cov)))
+    if not quiet:
+        check_amplitudes(info, np.sqrt(np.diag(cov)))
     if noise_cov is None:
         projector = _projector(info)
         variance = np.einsum("ij,jk,ik->i", projector, cov, projector, optimize=True)

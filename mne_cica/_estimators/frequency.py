@@ -36,6 +36,7 @@ from .survey import white_samples
 # The broadband fit sees at most this many samples per component.
 _BROADBAND_SAMPLES = 1000
 _BROADBAND_TOL = 1e-3
+# The pull towards the broadband fit is worth this many frames per component.
 _SHRINKAGE = 3.0
 
 
@@ -130,31 +131,13 @@ class FrequencyICA(BandPlots):
         warn_of_few_frames(n_frames.min(), problem.n_components)
         logger.info(f"Unmixing {len(bands.freqs)} bands: {format_freqs(bands.freqs)}")
 
-        n_inputs, step = self._count_inputs(problem), bands.step(recording.sfreq)
-        guide = self._fit_broadband(problem, n_inputs, settings)
-        strength = self._shrinkage(settings) * problem.n_components / n_frames
-        lags = np.ceil(0.5 / (bands.widths * bands.hop) - 1e-9).astype(int)
-        analyses = bands.analyses(recording.sfreq)
-        counts = [
-            count_frames(recording, len(a), step) for a in analyses for _ in a.cycles
-        ]
-        samplings = [Sampling(*row) for row in zip(strength, lags, counts, strict=True)]
-        groups = (
-            collect_frames(
-                recording,
-                analysis,
-                step,
-                space.whitener(n_inputs),
-                space.mean,
-                settings.dtype,
-            )
-            for analysis in analyses
-        )
-        fits = self._fit_bands(groups, guide, samplings, settings)
+        rng = check_rng(self.random_state if self.rng is None else self.rng)
+        guide = self._fit_broadband(problem, settings, rng)
+        fits = self._unmix(problem, bands, guide, settings)
 
         info = recording.make_info()
         scales = type_scales(info, (space.colorer(space.rank) ** 2).sum(axis=1))
-        weights = _variance_weights(bands, analyses, recording.sfreq)
+        weights = _variance_weights(bands, recording.sfreq)
         maps, fitted = assemble(fits, space, scales, weights)
         return maps, fitted | {
             "freqs_": bands.freqs,
@@ -167,12 +150,32 @@ class FrequencyICA(BandPlots):
             "converged_": _check_convergence(fits, bands.freqs, settings),
         }
 
+    def _unmix(
+        self, problem: Problem, bands: Bands, guide: Guide, settings: Settings
+    ) -> list[BandFit]:
+        """Fit the bands, starting from a broadband solution."""
+        recording, space = problem.recording, problem.space
+        analyses, step = bands.analyses(recording.sfreq), bands.step(recording.sfreq)
+        n_frames = independent_frames(bands, recording)
+        strength = self._shrinkage() * problem.n_components / n_frames
+        lags = np.ceil(0.5 / (bands.widths * bands.hop) - 1e-9).astype(int)
+        counts = [
+            count_frames(recording, len(a), step) for a in analyses for _ in a.cycles
+        ]
+        samplings = [Sampling(*row) for row in zip(strength, lags, counts, strict=True)]
+        whitener = space.whitener(len(guide.maps))
+        groups = (
+            collect_frames(recording, a, step, whitener, space.mean, settings.dtype)
+            for a in analyses
+        )
+        return self._fit_bands(groups, guide, samplings, settings)
+
     def _fit_broadband(
-        self, problem: Problem, n_inputs: int, settings: Settings
+        self, problem: Problem, settings: Settings, rng: np.random.Generator
     ) -> Guide:
         """Run time-domain ICA, from which every band starts."""
-        rng = check_rng(self.random_state if self.rng is None else self.rng)
         n, space = problem.n_components, problem.space
+        n_inputs = self._count_inputs(problem)
         start = random_rotation(n, rng)[np.newaxis]
         most = _BROADBAND_SAMPLES * max(n, 32)
         with single_blas_thread():
@@ -187,15 +190,16 @@ class FrequencyICA(BandPlots):
         maps *= np.linalg.norm(solution.unmixing[0], axis=1)
         return Guide(maps, np.sqrt(space.variances[:n_inputs]))
 
-    def _shrinkage(self, settings: Settings) -> float:
+    def _shrinkage(self) -> float:
         if not isinstance(self.shrinkage, str):
             return float(self.shrinkage)
         as_published = self.density == "logistic" or self.method == "natural-gradient"
         return 0.0 if as_published else _SHRINKAGE
 
 
-def _variance_weights(bands: Bands, analyses: list[Any], sfreq: float) -> np.ndarray:
+def _variance_weights(bands: Bands, sfreq: float) -> np.ndarray:
     """Return what a unit of power in each band adds to the variance of a signal."""
+    analyses = bands.analyses(sfreq)
     noise_widths = [
         sfreq * (a.taper**2).sum() / a.taper.sum() ** 2
         for a in analyses

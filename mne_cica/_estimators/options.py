@@ -25,7 +25,11 @@ def complete_fit_params(
 
 
 def resolve_settings(
-    mixing: str, density: str, method: str, fit_params: dict[str, Any]
+    mixing: str,
+    density: str,
+    method: str,
+    fit_params: dict[str, Any],
+    quiet: bool = False,
 ) -> Settings:
     """Return the settings to solve with; warn once of all that has no effect."""
     ignored = [name for name in fit_params if name not in _KNOWN]
@@ -39,7 +43,7 @@ def resolve_settings(
         method = "fastica" if ortho else "picard"
     elif ortho:
         ignored.append("ortho")
-    if ignored:
+    if ignored and not quiet:
         warn(
             f"The fit_params {ignored} have no effect with these arguments and are "
             f"ignored. Those that can take effect are {list(_KNOWN)}."

@@ -1,1 +1,32 @@
-"""Measures of a decomposition."""
+"""How good a decomposition is, and which of its findings to trust."""
+
+from ._comparison import ModelComparison, compare_models
+from ._independence import (
+    Dependence,
+    amari_index,
+    held_out_likelihood,
+    mutual_information_reduction,
+    residual_dependence,
+)
+from ._phase import PhaseGradient, non_real_share, phase_gradient
+from ._stability import Stability, stability
+from ._table import component_table
+from ._waves import Waves, travelling_waves
+
+__all__ = [
+    "Dependence",
+    "ModelComparison",
+    "PhaseGradient",
+    "Stability",
+    "Waves",
+    "amari_index",
+    "compare_models",
+    "component_table",
+    "held_out_likelihood",
+    "mutual_information_reduction",
+    "non_real_share",
+    "phase_gradient",
+    "residual_dependence",
+    "stability",
+    "travelling_waves",
+]

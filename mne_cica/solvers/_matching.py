@@ -15,6 +15,15 @@ def map_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.abs(adjoint(_unit_columns(first)) @ _unit_columns(second)).clip(max=1)
 
 
+def source_coherence(
+    first: np.ndarray, second: np.ndarray, cov: np.ndarray
+) -> np.ndarray:
+    """Return the squared coherence between the sources of two unmixing matrices."""
+    powers = [np.abs(((w @ cov) * w.conj()).sum(axis=1)) for w in (first, second)]
+    cross = np.abs(first @ cov @ adjoint(second)) ** 2
+    return (cross / np.maximum(np.outer(*powers), np.finfo(float).tiny)).clip(max=1)
+
+
 def best_order(similarity: np.ndarray) -> np.ndarray:
     """Return for each row the column that maximises the summed similarity."""
     return linear_sum_assignment(similarity, maximize=True)[1]

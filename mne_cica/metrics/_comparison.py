@@ -1,0 +1,163 @@
+"""Whether complex maps describe new data better than simpler models do."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._checks import check_int, check_rng
+from .._estimators.resampling import Resampler
+from .._parallel import single_blas_thread
+from ..solvers._planes import covariance
+from ..solvers._whitening import principal_axes
+from ._independence import (
+    held_out_likelihood,
+    mutual_information_reduction,
+    residual_dependence,
+)
+
+MODELS = ("PCA", "time-domain ICA", "real-map ICA", "complex ICA")
+
+
+@dataclass(frozen=True)
+class ModelComparison:
+    """The outcome of :func:`compare_models`.
+
+    Attributes
+    ----------
+    folds : instance of pandas.DataFrame
+        One row per ``freq``, ``model`` and ``fold``, all measured on held-out frames.
+        ``gain`` is the log-likelihood above time-domain ICA's in nats per frame.
+        ``mi_reduction`` is the mutual information removed from the broadband principal
+        components. ``correlation`` and ``power_correlation`` are those of
+        :func:`residual_dependence`.
+    """
+
+    folds: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The means over folds by band and model; standard errors end in ``_se``."""
+        groups = self.folds.drop(columns="fold").groupby(["freq", "model"], sort=False)
+        return groups.mean().join(groups.sem(), rsuffix="_se")
+
+    @property
+    def favoured(self) -> pd.Series:
+        """By band, the simplest model that no other beats in a paired t-test at 5 %."""
+        gains = self.folds.pivot(index=["freq", "fold"], columns="model", values="gain")
+        return gains[list(MODELS)].groupby("freq").apply(_simplest).rename("model")
+
+    def plot(
+        self, measure: str = "gain", *, axes: Any = None, show: bool = True
+    ) -> Any:
+        """Plot a measure over the bands, with standard errors over the folds.
+
+        Parameters
+        ----------
+        measure : "gain" | "mi_reduction" | "correlation" | "power_correlation"
+            What to show.
+        axes : instance of Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : instance of matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._trust import plot_comparison
+
+        return plot_comparison(self.table, measure, axes=axes, show=show)
+
+
+def compare_models(
+    ica: Any,
+    inst: Any,
+    n_folds: int = 5,
+    *,
+    rng: Any = None,
+    n_jobs: int | None = None,
+) -> ModelComparison:
+    """Cross-validate PCA, time-domain ICA, real-map and complex ICA in each band.
+
+    The data are cut into consecutive folds, and no frame spans a cut. All four models
+    are fitted on the other folds, within the same broadband principal components, and
+    scored by :func:`held_out_likelihood`. PCA is that of each band. Bands at zero or
+    the Nyquist frequency, and those of lower rank, are left out.
+
+    Parameters
+    ----------
+    ica : instance of ComplexICA | SpectralICA
+        The model whose bands and settings are used. If it is not fitted, a copy is.
+    inst : instance of Raw | Epochs
+        The data. Bad spans are left out.
+    n_folds : int
+        The number of folds. Each takes about one and a half times as long as a fit.
+    rng : None | int | instance of numpy.random.Generator
+        The seed or generator.
+    n_jobs : int | None
+        The number of workers; None takes the model's.
+
+    Returns
+    -------
+    comparison : instance of ModelComparison
+        The scores, with a table and a plot.
+    """
+    n_folds, rng = check_int("n_folds", n_folds, 2), check_rng(rng)
+    if getattr(ica, "current_fit", None) == "unfitted":
+        ica = ica.copy().fit(inst)
+    data = Resampler(ica, inst, n_jobs, shared_pca=True)
+    if n_folds > (n_blocks := len(data.blocks)):
+        raise ValueError(f"n_folds can be at most {n_blocks} for these data.")
+    real = np.isclose(ica.freqs_, 0) | np.isclose(ica.freqs_, data.recording.sfreq / 2)
+    if not len(bands := np.flatnonzero(~real & (ica.ranks_ == ica.n_components_))):
+        raise ValueError("No complex band has full rank. Fit fewer components.")
+    rows = []
+    for fold in range(n_folds):
+        held = np.arange(n_blocks) * n_folds // n_blocks == fold
+        part = data.part(~held)
+        guide = data.fit_broadband(part, rng)
+        fits = [
+            data.fit_bands(part, guide, replace(data.settings, mixing=mixing))
+            for mixing in ("real", "complex")
+        ]
+        train, test = data.frames(part), data.frames(data.part(held))
+        with single_blas_thread():
+            for b in bands:
+                cov = covariance(train[b]) * np.outer(guide.scales, guide.scales)
+                matrices = [
+                    principal_axes(cov)[0] * guide.scales,
+                    np.linalg.inv(guide.maps),
+                    *(fit[b].unmixing for fit in fits),
+                ]
+                place = {"freq": ica.freqs_[b], "fold": fold}
+                rows += [place | row for row in _score(matrices, train[b], test[b])]
+    return ModelComparison(pd.DataFrame(rows))
+
+
+def _score(
+    matrices: list[np.ndarray], *planes: np.ndarray
+) -> list[dict[str, float | str]]:
+    train, test = (real + 1j * imag for real, imag in planes)
+    likelihoods = [held_out_likelihood(matrix, train, test) for matrix in matrices]
+    return [
+        {
+            "model": name,
+            "gain": likelihood - likelihoods[1],
+            "mi_reduction": mutual_information_reduction(matrix, test),
+            **residual_dependence(matrix @ test)._asdict(),
+        }
+        for name, matrix, likelihood in zip(MODELS, matrices, likelihoods, strict=True)
+    ]
+
+
+def _simplest(gains: pd.DataFrame) -> str:
+    critical = stats.t.isf(0.05, len(gains) - 1)
+    for name in gains:
+        leads = gains.sub(gains[name], axis=0)
+        if (leads.mean() <= critical * leads.sem()).all():
+            return name
+    return gains.mean().idxmax()

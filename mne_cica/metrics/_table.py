@@ -1,0 +1,72 @@
+"""One table of what is known about each component."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._estimators.channels import type_scales
+from .._estimators.resampling import check_model
+from ._phase import non_real_share
+from ._stability import Stability
+
+
+def component_table(
+    ica: Any, stability: Stability | None = None, *, all_bands: bool = False
+) -> pd.DataFrame:
+    """Summarise the components.
+
+    Parameters
+    ----------
+    ica : instance of ComplexICA | SpectralICA
+        The fitted model.
+    stability : instance of Stability | None
+        What :func:`stability` returned for it. None leaves that column empty.
+    all_bands : bool
+        If True, each component has a row for every band. If False, only for the band
+        of whose variance it has the largest share.
+
+    Returns
+    -------
+    table : instance of pandas.DataFrame
+        The columns are ``component``; ``band`` in Hz; ``variance``, its share of the
+        back-projected power in that band; ``peak_freq``, the band in which it has most
+        power; ``stability``; ``match``, its ``match_scores_`` (in the short table,
+        their mean over the bands, weighted by power); ``non_real_share``; ``label``,
+        from ``labels_``; and ``excluded``.
+    """
+    check_model(ica)
+    shape = ica.band_power_.shape
+    if stability is not None and not (
+        stability.scores.shape == shape and np.allclose(stability.freqs, ica.freqs_)
+    ):
+        raise ValueError("stability is that of another model. Compute it for this one.")
+    maps, weights = ica.mixing_matrices_, ica.band_power_[:, np.newaxis]
+    scales = type_scales(ica.info, (np.abs(maps) ** 2 * weights).sum(axis=(0, 2)))
+    maps = maps / scales[:, np.newaxis]
+    power = ica.band_power_ * np.linalg.norm(maps, axis=1) ** 2 + np.finfo(float).tiny
+    share, match = power / power.sum(axis=1, keepdims=True), ica.match_scores_
+    components = np.arange(shape[1])
+    columns = {
+        "component": components,
+        "band": ica.freqs_[:, np.newaxis],
+        "variance": share,
+        "peak_freq": ica.freqs_[power.argmax(axis=0)],
+        "stability": np.nan if stability is None else stability.scores,
+        "match": match if all_bands else np.average(match, axis=0, weights=power),
+        "non_real_share": non_real_share(maps),
+        "label": np.array([_label(ica.labels_, k) for k in components], object),
+        "excluded": np.isin(components, ica.exclude),
+    }
+    rows = np.indices(shape[::-1]).reshape(2, -1)[::-1]
+    if not all_bands:
+        rows = np.array([share.argmax(axis=0), components])
+    return pd.DataFrame(
+        {name: np.broadcast_to(x, shape)[tuple(rows)] for name, x in columns.items()}
+    )
+
+
+def _label(labels: dict[str, Any], component: int) -> str:
+    # MNE also stores each channel's findings, under keys such as "eog/0/EOG1".
+    kinds = (key.split("/")[0] for key, found in labels.items() if component in found)
+    return ", ".join(dict.fromkeys(kinds))
