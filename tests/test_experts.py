@@ -383,7 +383,7 @@ def test_plot(case, raw):
     fig, axes = plt.subplots(3)
     assert case.model.plot(raw, reference="E1", axes=axes) is fig
     for kwargs, match in (
-        (dict(axes=axes), "2 matplotlib Axes"),
+        (dict(axes=axes), "hold 2 axes, got 3"),
         (dict(reference=[1]), "one value for each"),
         (dict(pick="Oz"), "no channel 'Oz'"),
     ):

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ._figures import check_axes, finish
+
 
 def plot_segmentation(
     trace: np.ndarray,
@@ -54,7 +56,15 @@ def plot_segmentation(
                 f"got {len(reference)}."
             )
         heights.append(1.0)
-    axes = _make_axes(axes, heights)
+    if axes is None:
+        _, axes = plt.subplots(
+            len(heights),
+            sharex=True,
+            height_ratios=heights,
+            figsize=(9, 0.7 + sum(heights)),
+            layout="constrained",
+        )
+    axes = check_axes(axes, (len(heights),))
     times = np.arange(len(trace)) / sfreq
     unlabelled = np.isnan(shares[0])
     # What a bad span holds would set the scale.
@@ -70,24 +80,7 @@ def plot_segmentation(
         for start, stop in gaps.reshape(-1, 2):
             ax.axvspan(start, stop, color="0.88", lw=0, zorder=0)
     axes[-1].set_xlabel("Time (s)")
-    if show and plt.get_backend().lower() != "agg":
-        plt.show()
-    return axes[0].figure
-
-
-def _make_axes(axes: Any, heights: list[float]) -> Any:
-    if axes is None:
-        return plt.subplots(
-            len(heights),
-            sharex=True,
-            height_ratios=heights,
-            figsize=(9, 0.7 + sum(heights)),
-            layout="constrained",
-        )[1]
-    axes = np.ravel(axes)
-    if len(axes) != len(heights) or not all(isinstance(ax, Axes) for ax in axes):
-        raise ValueError(f"axes must be {len(heights)} matplotlib Axes, one per panel.")
-    return axes
+    return finish(axes[0], show)
 
 
 def _draw_lanes(ax: Axes, times: np.ndarray, shares: np.ndarray) -> None:

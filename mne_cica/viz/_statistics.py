@@ -53,7 +53,8 @@ def plot_normality_by_frequency(
     bands = [part for _, part in rows.groupby(rows["freq"] >= _BETA_START)]
     subjects = list(rows["subject"].unique()) if "subject" in rows else [None]
     shape = (len(bands), len(subjects)) if len(subjects) > 1 else (1, len(bands))
-    panels = _make_axes(axes, shape).reshape(len(bands), len(subjects))
+    axes = _new_panels(*shape) if axes is None else axes
+    panels = check_axes(axes, (len(bands), len(subjects)))
     for band, band_axes in zip(bands, panels, strict=True):
         low, high = band["freq"].min(), band["freq"].max()
         title = f"{low:g} Hz" if low == high else f"{low:g}–{high:g} Hz"
@@ -100,7 +101,8 @@ def plot_normality_by_group(
         by = [name for name in ("channel", "task", "subject") if name in rows]
     columns = [by] if isinstance(by, str) else list(by)
     _check_table(table, alpha, columns)
-    panels = _make_axes(axes, (1, len(columns)))
+    axes = _new_panels(1, len(columns)) if axes is None else axes
+    panels = check_axes(axes, (len(columns),))
     for column, ax in zip(columns, panels, strict=True):
         _draw_curves(ax, rows, column, alpha, legend=True)
         ax.set_title(f"By {column} ({rows[column].nunique()})")
@@ -140,7 +142,7 @@ def plot_rejection_rates(
     rows = table[table["length"].isin(lengths)] if len(lengths) else table
     rows = rows.assign(rate=100.0 * (rows["pvalue"] < alpha))
     rates = rows.pivot_table("rate", "test", by, sort=False)
-    (ax,) = _make_axes(axes, (1, 1), width=7.0)
+    (ax,) = check_axes(_new_panels(1, 1, 7.0) if axes is None else axes, (1,))
     rates.rename(index=_TESTS).plot.bar(ax=ax, rot=0, width=0.8, legend=False)
     if rates.shape[1] <= _MAX_LEGEND:
         _legend(ax, by)
@@ -171,11 +173,10 @@ def _normality_rows(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     return rows.assign(rate=100.0 * (rows["pvalue"] >= alpha))
 
 
-def _make_axes(axes: Any, shape: tuple[int, int], width: float = 4.6) -> np.ndarray:
-    if axes is None:
-        size = width * shape[1], 3.4 * shape[0]
-        axes = plt.subplots(*shape, figsize=size, sharey=True, layout="constrained")[1]
-    return check_axes(axes, (shape[0] * shape[1],))
+def _new_panels(n_rows: int, n_columns: int, width: float = 4.6) -> Any:
+    size = width * n_columns, 3.4 * n_rows
+    figure = plt.figure(figsize=size, layout="constrained")
+    return figure.subplots(n_rows, n_columns, sharey=True)
 
 
 def _draw_curves(
