@@ -1,4 +1,4 @@
-from . import datasets, decoding, metrics, simulation, solvers, stats, viz
+from . import datasets, decoding, metrics, report, simulation, solvers, stats, viz
 from ._estimators.complex_ica import ComplexICA
 from ._estimators.experts import CompetingExperts
 from ._estimators.spacetime import SpaceTimeICA
@@ -17,6 +17,7 @@ __all__ = [
     "decoding",
     "metrics",
     "read_ica",
+    "report",
     "simulation",
     "solvers",
     "stats",

@@ -169,6 +169,14 @@ def pick_sensor_type(info: mne.Info, ch_type: str | None) -> np.ndarray:
     return picks
 
 
+def can_draw_maps(info: mne.Info) -> bool:
+    """Return whether :func:`pick_sensor_type` finds enough channels with positions."""
+    try:
+        return len(pick_sensor_type(info, None)) > 2
+    except RuntimeError:
+        return False
+
+
 def _placed(channel: dict[str, Any]) -> bool:
     return bool(np.nan_to_num(channel["loc"][:3]).any())
 

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import fft, signal
 
 from .._checks import check_positive
 from .recording import Recording
-from .survey import segment_starts, typical_span
+from .survey import mean_spectra
 
 # Half the width in Hz of the band in which a harmonic is removed.
 HALF_WIDTH = 2.0
@@ -28,9 +27,8 @@ def score_line_noise(
     candidates = (
         [50.0, 60.0] if line_freq is None else [check_positive("line_freq", line_freq)]
     )
-    freqs, power = _spectra(
-        Recording.for_fit(sources, np.arange(len(sources.ch_names)))
-    )
+    recording = Recording.for_fit(sources, np.arange(len(sources.ch_names)))
+    freqs, power = mean_spectra(recording, _SEGMENT, 500)
     results = []
     for base in candidates:
         harmonics = np.arange(base, sources.info["sfreq"] / 2, base)
@@ -42,16 +40,6 @@ def score_line_noise(
     nothing = np.array(candidates[:1]), np.zeros((1, len(power)))
     # Both frequencies have a harmonic at 300 Hz, so the lowest one decides.
     return max(results, key=lambda result: result[1][0].max(), default=nothing)
-
-
-def _spectra(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    length = min(round(_SEGMENT * recording.sfreq), typical_span(recording))
-    taper = signal.get_window("hann", length)
-    power = sum(
-        np.abs(fft.rfft(recording.read(start, start + length) * taper)) ** 2
-        for start in segment_starts(recording, length, 500)
-    )
-    return fft.rfftfreq(length, 1 / recording.sfreq), np.asarray(power)
 
 
 def _peak_share(offsets: np.ndarray, power: np.ndarray) -> np.ndarray:

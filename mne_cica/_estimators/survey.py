@@ -1,5 +1,7 @@
 """Cheap summaries of the data to fit: their spectrum and a subset of samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, signal
 
@@ -24,18 +26,32 @@ def segment_starts(recording: Recording, length: int, most: int) -> np.ndarray:
     return starts[:: -(-len(starts) // most)]
 
 
+def mean_spectra(
+    recording: Recording,
+    seconds: float,
+    most: int,
+    transform: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies and Welch's densities from up to ``most`` usable segments."""
+    length = min(round(seconds * recording.sfreq), typical_span(recording))
+    taper = signal.get_window("hann", length)
+    starts = segment_starts(recording, length, most)
+    power = sum(
+        np.abs(fft.rfft(transform(recording.read(start, start + length)) * taper)) ** 2
+        for start in starts
+    )
+    scale = 2 / (recording.sfreq * (taper**2).sum() * len(starts))
+    return fft.rfftfreq(length, 1 / recording.sfreq), scale * power
+
+
 def principal_spectra(
     recording: Recording, space: SensorSpace
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies and the Welch spectra of the white principal components."""
-    length = min(round(_SEGMENT * recording.sfreq), typical_span(recording))
-    taper, whitener = signal.get_window("hann", length), space.whitener(space.rank)
-    power = np.zeros((space.rank, length // 2 + 1))
-    starts = segment_starts(recording, length, _MAX_SEGMENTS)
-    for start in starts:
-        data = recording.read(start, start + length) - space.mean[:, np.newaxis]
-        power += np.abs(fft.rfft(whitener @ data * taper)) ** 2
-    return fft.rfftfreq(length, 1 / recording.sfreq), power / len(starts)
+    """Return frequencies and the spectra of the white principal components."""
+    whitener, mean = space.whitener(space.rank), space.mean[:, np.newaxis]
+    return mean_spectra(
+        recording, _SEGMENT, _MAX_SEGMENTS, lambda data: whitener @ (data - mean)
+    )
 
 
 def white_samples(

@@ -78,8 +78,8 @@ def stability(
     Returns
     -------
     stability : instance of Stability
-        The scores. Above 0.8 a component is well defined; below 0.5 it is an arbitrary
-        direction among similar ones, and its map should not be interpreted.
+        The scores. Above 0.8 a component is well defined. Below 0.5, half of the data
+        cannot tell it from its neighbours, so do not interpret the details of its map.
     """
     n_splits, rng = check_int("n_splits", n_splits), check_rng(rng)
     data = Resampler(ica, inst, n_jobs)

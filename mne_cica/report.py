@@ -1,0 +1,158 @@
+"""A section for :class:`mne.Report` that says which components to trust."""
+
+import html
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+
+from . import metrics
+from ._checks import check_rng
+from ._estimators.channels import can_draw_maps
+from ._estimators.recording import Recording
+from ._estimators.resampling import check_model
+
+__all__ = ["add_components"]
+
+_N_MAPS = 15
+_FORMATS = {
+    "band": "{:.3g}",
+    "peak_freq": "{:.3g}",
+    "variance": "{:.1%}",
+    "stability": "{:.2f}",
+    "match": "{:.2f}",
+    "non_real_share": "{:.1%}",
+}
+_HEADINGS = {
+    "band": "band (Hz)",
+    "peak_freq": "peak (Hz)",
+    "non_real_share": "non-real share",
+}
+
+
+def add_components(
+    report: mne.Report,
+    ica: Any,
+    inst: Any = None,
+    *,
+    freq: float = 10.0,
+    title: str = "Complex components",
+    rng: Any = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Add the table of components, their complex maps and checks of them to a report.
+
+    Parameters
+    ----------
+    report : instance of mne.Report
+        The report.
+    ica : instance of ComplexICA | SpectralICA
+        The fitted model.
+    inst : instance of Raw | Epochs | None
+        The data that it was fitted to, for stability (2 splits), model comparison (3
+        folds) and travelling waves (20 resamples). Together they take about eight
+        times as long as the fit. If the data are too short for one, the report says
+        so. None leaves all three out.
+    freq : float
+        Maps and waves are shown for the band nearest to this frequency in Hz.
+    title : str
+        The title of the section.
+    rng : None | int | instance of numpy.random.Generator
+        The seed or generator for the resampling.
+    n_jobs : int | None
+        The number of workers; None takes the model's.
+
+    Returns
+    -------
+    table : instance of pandas.DataFrame
+        The table that was added; see :func:`mne_cica.metrics.component_table`.
+    """
+    check_model(ica)
+    if inst is not None:
+        Recording.for_model(inst, ica.info).check_finite()
+    freq = float(ica.freqs_[np.abs(ica.freqs_ - freq).argmin()])
+    options: dict[str, Any] = {"rng": check_rng(rng), "n_jobs": n_jobs}
+    section, stability = _Section(), None
+    with section.view("Complex maps") as add:
+        if not can_draw_maps(ica.info):
+            raise ValueError("The channels have no positions. Give them a montage.")
+        add(
+            ica.plot_components(slice(_N_MAPS), freq=freq, show=False),
+            "Hue is phase and strength is magnitude. Activity moves from higher to "
+            "lower phase. Noise alone gives any map some spread of hue.",
+        )
+    if inst is not None:
+        with section.view("Stability") as add:
+            stability = metrics.stability(ica, inst, 2, **options)
+            add(
+                stability.plot(show=False),
+                "How well two halves of the data agree on each component. Above 0.8 it "
+                "is well defined; below 0.5, do not interpret the details of its map.",
+            )
+        with section.view("Model comparison") as add:
+            add(
+                metrics.compare_models(ica, inst, 3, **options).plot(show=False),
+                "Complex maps are worth having where their curve is above the others. "
+                "Bars are standard errors over the folds.",
+            )
+    if inst is not None and can_draw_maps(ica.info):
+        with section.view("Travelling waves") as add:
+            waves = metrics.travelling_waves(ica, inst, freq, n_resamples=20, **options)
+            add(
+                waves.plot(show=False),
+                "Tests at 5 % for each component. Two sources with a lag, or an active "
+                "reference, can also look like a wave on the scalp.",
+            )
+    table = metrics.component_table(ica, stability)
+    place = {"section": html.escape(title), "tags": ("ica", "complex")}
+    report.add_html(_as_html(table), "Table of components", **place)
+    section.write(report, place)
+    return table
+
+
+class _Section:
+    """Views that are kept until all are ready, so that a failure adds nothing."""
+
+    def __init__(self) -> None:
+        self._views: list[tuple[str, Any, str]] = []
+
+    @contextmanager
+    def view(self, title: str) -> Iterator[Callable[[Any, str], None]]:
+        """Yield a function that keeps a figure; if the data allow none, note why."""
+        try:
+            yield partial(self._keep, title)
+        except ValueError as error:
+            self._views.append((title, None, f"Not available. {error}"))
+
+    def write(self, report: mne.Report, place: dict[str, Any]) -> None:
+        """Add the views to a report."""
+        for title, figure, text in self._views:
+            if figure is None:
+                report.add_html(f"<p>{html.escape(text)}</p>", title, **place)
+            else:
+                report.add_figure(figure, title, caption=text, **place)
+
+    def _keep(self, title: str, figure: Any, caption: str) -> None:
+        plt.close(figure)
+        self._views.append((title, figure, caption))
+
+
+def _as_html(table: pd.DataFrame) -> str:
+    shown = table.assign(
+        excluded=np.where(table.excluded, "yes", ""),
+        **{
+            name: table[name].map(form.format, na_action="ignore")
+            for name, form in _FORMATS.items()
+        },
+    )
+    return (
+        "<p>Each component is described in the band where its share of the variance is "
+        "largest. Match is how alike its maps are across the bands.</p>"
+    ) + shown.rename(columns=_HEADINGS).to_html(
+        index=False, na_rep="", border=0, justify="left", classes="table table-sm"
+    )
