@@ -159,13 +159,8 @@ def settings():
     """Change one setting of make_decoder at a time, on 8-30 Hz input."""
     for key, value in [
         ("compress", False),
-        ("shrinkage", 0.001),
-        ("shrinkage", 0.1),
-        ("bands", [(8, 30)]),
-        ("bands", [(8, 12), (14, 20), (22, 30)]),
-        ("padding", 0.0),
         ("rng", 1),
-        ("alpha", 0.1),
+        ("shrinkage", 0.1),
         ("alpha", 1.0),
     ]:
         step = "classifier" if key == "alpha" else "features__rhythms"

@@ -34,7 +34,7 @@ class EpochsTransformer(TransformerMixin, BaseEstimator):
         info: Any = None,
         picks: Any = None,
         *,
-        part: str = "real",
+        part: str | None = None,
         ch_type: str | None = None,
         axes: Any = None,
         show: bool = True,
@@ -47,11 +47,10 @@ class EpochsTransformer(TransformerMixin, BaseEstimator):
             The sensor positions. None takes those of the training Epochs.
         picks : int | sequence of int | None
             Rows of ``patterns_``. None takes the first 20.
-        part : "real" | "imag" | "magnitude"
-            What to draw, after each map is rotated to be as real as it can be. The
-            imaginary part is then what no fixed source could give.
+        part : "complex" | "magnitude" | "phase" | "real" | "imag" | None
+            What to draw, as in :func:`~mne_cica.viz.plot_complex_topomap`.
         ch_type : str | None
-            The type of sensor to draw. None takes that of the first channel.
+            The type of sensor to draw. None takes the first that has a phase.
         axes : array of Axes | None
             One per pattern.
         show : bool
@@ -69,16 +68,13 @@ class EpochsTransformer(TransformerMixin, BaseEstimator):
             self.patterns_,
             self.component_names_,
             self.ch_names_,
-            self._info() if info is None else info,
+            self._sensors.info if info is None else info,
             picks=picks,
             part=part,
             ch_type=ch_type,
             axes=axes,
             show=show,
         )
-
-    def _info(self) -> Any:
-        raise NotImplementedError
 
 
 class BandFeatures(EpochsTransformer):
@@ -167,9 +163,6 @@ class BandFeatures(EpochsTransformer):
         check_is_fitted(self)
         names = [name for model in self._models for name in self._names(model)]
         return np.array(names, dtype=object)
-
-    def _info(self) -> Any:
-        return self._sensors.info
 
     def _check_params(self) -> None:
         check_option("output", self.output, self._outputs)

@@ -11,6 +11,7 @@ from .._checks import check_option, check_positive
 from . import _unmixing
 from ._bands import Band, Framing, band_name
 from ._base import BandFeatures
+from ._cross_spectra import cross_spectra, tangent_reference, tangent_vectors
 from ._unmixing import BandModel
 
 _MU_AND_BETA = ((8, 12), (18, 24))
@@ -159,8 +160,8 @@ class ComplexICAFeatures(BandFeatures):
         if self.output != "cross_spectrum":
             return None
         values = self._activations(model, framing.spectra(data, model.band))
-        cross = _unmixing.cross_spectra(values, model, self.shrinkage)
-        return _unmixing.tangent_reference(cross)
+        cross = cross_spectra(values, model, self.shrinkage)
+        return tangent_reference(cross)
 
     def _activations(self, model: BandModel, spectra: np.ndarray) -> np.ndarray:
         values = model.unmix(spectra)
@@ -170,8 +171,8 @@ class ComplexICAFeatures(BandFeatures):
         self, values: np.ndarray, model: BandModel, reference: Any
     ) -> np.ndarray:
         if self.output == "cross_spectrum":
-            cross = _unmixing.cross_spectra(values, model, self.shrinkage)
-            return _unmixing.tangent_vectors(cross, reference)
+            cross = cross_spectra(values, model, self.shrinkage)
+            return tangent_vectors(cross, reference)
         if self.output == "activation":
             parts = np.stack([values.real, values.imag], axis=2)
             return parts[:, :, : len(_parts(model))].reshape(len(values), -1)

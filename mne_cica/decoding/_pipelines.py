@@ -100,7 +100,9 @@ def make_valenza_pipeline(
     Returns
     -------
     pipeline : instance of sklearn.pipeline.Pipeline
-        The steps ``"selector"``, ``"scaler"`` and ``"svm"``.
+        The steps ``"selector"``, ``"scaler"`` and ``"svm"``. With ν = 0.5 no
+        class may have over three times the trials of another; if one does, lower
+        ``svm__nu``.
 
     See Also
     --------

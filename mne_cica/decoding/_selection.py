@@ -58,7 +58,7 @@ class TemplateSelector(EpochsTransformer):
     support_ : ndarray of bool, shape (n_all_components,)
         Which are kept.
     n_passed_ : int
-        How many exceeded the threshold.
+        How many components exceeded the threshold; it may be 0.
     filters_, patterns_ : ndarray, shape (n_kept, n_channels)
         Their spatial filters and scalp patterns.
     component_names_ : list of str
@@ -116,13 +116,13 @@ class TemplateSelector(EpochsTransformer):
         power, target = _power_and_target(features.fit(X), X, template, codes)
         means = [_class_means(values, codes) for values in (power, target)]
         scores = _spearman(*(means if self.match == "average" else (power, target)))
-        support = self._choose(scores, features)
+        support, n_passed = self._choose(scores, features)
         self.features_, self.scores_, self.support_ = features, scores, support
-        self.n_passed_ = int((scores > self.threshold).sum())
+        self.n_passed_ = n_passed
         self.filters_ = features.filters_[support]
         self.patterns_ = features.patterns_[support]
         self.component_names_ = np.array(features.component_names_)[support].tolist()
-        self.ch_names_ = features.ch_names_
+        self.ch_names_, self._sensors = features.ch_names_, sensors
         self._class_names = ["All trials"] if y is None else list(map(str, classes))
         self._means = np.array(means)[:, :, support]
         return self
@@ -190,9 +190,6 @@ class TemplateSelector(EpochsTransformer):
         times, labels = self.features_.times_, self._class_names
         return plot_match(times, target, power, labels, title, axes=axes, show=show)
 
-    def _info(self) -> Any:
-        return self.features_._info()
-
     def _columns(self) -> np.ndarray:
         features = self.features_
         widths = [len(features._names(m)) // len(m.filters) for m in features._models]
@@ -254,7 +251,10 @@ class TemplateSelector(EpochsTransformer):
             curves = np.array([np.interp(times, samples, curve) for curve in curves])
         return np.broadcast_to(curves, (n_classes, len(times)))
 
-    def _choose(self, scores: np.ndarray, features: BandFeatures) -> np.ndarray:
+    def _choose(
+        self, scores: np.ndarray, features: BandFeatures
+    ) -> tuple[np.ndarray, int]:
+        """Return which components to keep, and how many passed."""
         n_copies = len(features.bands_) if features._shared_components else 1
         best = scores.reshape(n_copies, -1).max(axis=0)
         count = int((best > self.threshold).sum())
@@ -269,7 +269,7 @@ class TemplateSelector(EpochsTransformer):
             if self.on_empty == "warn":
                 warn(f"{message} That component is kept.")
         kept = np.argsort(-best, kind="stable")[: max(count, 1)][: self.max_components]
-        return np.tile(np.isin(np.arange(len(best)), kept), n_copies)
+        return np.tile(np.isin(np.arange(len(best)), kept), n_copies), count
 
 
 def _power_and_target(

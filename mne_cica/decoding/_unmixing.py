@@ -1,4 +1,4 @@
-"""The decomposition of one band, and the features of its activations."""
+"""The decomposition of one band."""
 
 import warnings
 from dataclasses import dataclass
@@ -11,9 +11,8 @@ from ..solvers import complex_ica
 from ..solvers._whitening import count_components, principal_axes
 from ._bands import Band
 
-# The fit sees at most this many samples per component. Its gradient then has a
-# sampling error above the tolerance.
-_SAMPLES_PER_COMPONENT = 200
+# Bounds the cost of a fit on long recordings.
+_SAMPLES_PER_CHANNEL = 200
 _SOLVER_DEFAULTS = {"density": "logistic", "tol": 1e-3}
 _MOST_COMPONENTS = 40
 
@@ -58,7 +57,7 @@ def equalize(spectra: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.nd
     """Return the gains of the bins, and the power of the channels after them."""
     power = squared(spectra).mean(axis=(0, 3))
     levels = scales**-2 @ power
-    # A filter's edge may cut through a band: what lies 30 dB down is not raised further.
+    # A filter's edge may cut through a band: no bin is raised by over 30 dB.
     levels = levels.clip(1e-3 * levels.max())
     gains = np.sqrt(levels[0] / levels)
     return gains, power @ gains**2 / len(gains)
@@ -106,7 +105,7 @@ def fit_band(
     samples = samples.swapaxes(0, 1).reshape(len(scales), -1)
     check_sample_size(samples.shape[1], len(scales))
     rng = np.random.default_rng(seed)
-    limit = _SAMPLES_PER_COMPONENT * len(scales)
+    limit = _SAMPLES_PER_CHANNEL * len(scales)
     if samples.shape[1] > limit:
         samples = samples[:, rng.choice(samples.shape[1], limit, replace=False)]
     cov = samples @ samples.conj().T
@@ -149,46 +148,3 @@ def squared(values: np.ndarray) -> np.ndarray:
 def compress(values: np.ndarray) -> np.ndarray:
     """Leave small activations alone and take large ones to their square root."""
     return values / np.sqrt(np.sqrt(1 + squared(values)))
-
-
-def cross_spectra(values: np.ndarray, model: BandModel, shrinkage: float) -> np.ndarray:
-    """Return each trial's cross-spectral matrix of the activations.
-
-    Shrinkage mixes in what independent noise in the channels would give, with the
-    power of the trial. That damps the weak spatial directions, which hold mostly
-    sensor noise, and does not depend on the gain of any channel.
-    """
-    values = values.reshape(*values.shape[:2], -1)
-    cross = values @ values.conj().swapaxes(1, 2) / values.shape[-1]
-    live = model.channel_power > 0
-    maps = model.patterns[:, live] / np.sqrt(model.channel_power[live])
-    level = np.einsum("nij,ij->n", cross, maps @ maps.conj().T).real / live.sum()
-    noise = (model.filters * model.channel_power) @ model.filters.conj().T
-    return (1 - shrinkage) * cross + shrinkage * level[:, None, None] * noise
-
-
-def tangent_reference(cross: np.ndarray) -> np.ndarray:
-    """Return the inverse root of a mean in which every trial has the same weight."""
-    traces = np.trace(cross, axis1=1, axis2=2).real
-    mean = (cross / traces[:, None, None]).mean(axis=0) * np.exp(np.log(traces).mean())
-    return _matrix_function(mean, lambda values: values**-0.5)
-
-
-def tangent_vectors(cross: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Return the whitened matrix logarithms: diagonal, real parts, imaginary parts.
-
-    The length of a vector is the Riemannian distance from the reference.
-    """
-    logs = _matrix_function(reference @ cross @ reference, np.log)
-    upper = np.sqrt(2) * logs[:, *np.triu_indices(len(reference), 1)]
-    return np.hstack([np.diagonal(logs, axis1=1, axis2=2).real, upper.real, upper.imag])
-
-
-def _matrix_function(matrices: np.ndarray, function: Any) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    if (values[..., 0] <= 1e-14 * values[..., -1]).any():
-        raise ValueError(
-            "The cross-spectrum of an epoch is singular: it has fewer independent "
-            "frames than components. Raise shrinkage, or lower n_components."
-        )
-    return (vectors * function(values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
