@@ -168,9 +168,28 @@ def settings():
         show(f"{key}={value}", [score(model, *load(s, RHYTHMS)) for s in SUBJECTS])
 
 
+def chain():
+    """Change the steps of the paper's chain with complex ICA, one after the other."""
+    model = paper("complex")
+    for key, value in [("threshold", -1.0), ("features__output", "log_power")]:
+        model.set_params(**{f"selector__{key}": value})
+        show(f"{key}={value}", [score(model, *load(s, UNFILTERED)) for s in SUBJECTS])
+
+
+def size():
+    """Time one fit on 75 trials of all 64 channels."""
+    raw = datasets.load_motor_imagery(1, FISTS)
+    events, _ = mne.events_from_annotations(raw, {"T1": 0, "T2": 1})
+    epochs = mne.Epochs(raw, events[:75], None, 0.5, 3.5, baseline=None, preload=True)
+    start = time.process_time()
+    make_decoder().fit(epochs, epochs.events[:, 2])
+    print(f"{time.process_time() - start:.1f} s")
+
+
 if __name__ == "__main__":
     mne.set_log_level("WARNING")
-    sections = {f.__name__: f for f in (accuracy, four, shuffled, protocol, settings)}
+    functions = accuracy, four, shuffled, protocol, settings, chain, size
+    sections = {function.__name__: function for function in functions}
     for section in sys.argv[1:] or sections:
         print(f"== {section}")
         sections[section]()

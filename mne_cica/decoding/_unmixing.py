@@ -13,7 +13,7 @@ from ._bands import Band
 
 # Bounds the cost of a fit on long recordings.
 _SAMPLES_PER_CHANNEL = 200
-_SOLVER_DEFAULTS = {"density": "logistic", "tol": 1e-3}
+_SOLVER_DEFAULTS: dict[str, Any] = {"density": "logistic", "tol": 1e-3}
 _MOST_COMPONENTS = 40
 
 
