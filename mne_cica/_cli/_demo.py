@@ -42,12 +42,17 @@ def _recovery(ica: Any, truth: Simulation) -> list[str]:
         raw.get_data() - ica.apply(raw.copy(), exclude=[k]).get_data()
         for k in range(ica.n_components_)
     ]
-    lines, best = ["Known source     Component  Variance recovered"], {}
+    lines, best = ["Known source     Variance recovered, by components"], {}
     for kind, name in _NAMES.items():
-        wanted = truth.get_contribution(kind)
-        errors = [((wanted - part) ** 2).sum() / (wanted**2).sum() for part in parts]
-        best[kind] = int(np.argmin(errors))
-        lines.append(f"{name:17}{best[kind]:<11}{1 - min(errors):.1%}")
+        left = truth.get_contribution(kind)
+        total, chosen = (left**2).sum(), []
+        for _ in range(2):
+            errors = [((left - part) ** 2).sum() for part in parts]
+            if min(errors) < (left**2).sum() - 0.01 * total:
+                chosen.append(int(np.argmin(errors)))
+                left = left - parts[chosen[-1]]
+        best[kind] = (chosen or [0])[0]
+        lines.append(f"{name:17}{1 - (left**2).sum() / total:.1%}, {chosen}")
     band = np.abs(ica.freqs_ - _FREQ).argmin()
     wave = phase_gradient(
         ica.mixing_matrices_[band, :, best["travelling"]],

@@ -14,8 +14,8 @@ from ..solvers._bands import BandFit, Guide, Sampling, fit_band
 from ..solvers._matching import match_bands
 from ..solvers._solve import Settings
 from .bands import Request
-from .base import Problem
 from .docs import fill_parameters
+from .fitting import Problem
 from .frequency import FrequencyICA
 
 

@@ -26,8 +26,8 @@ from .bands import (
     plan_bands,
     warn_of_few_frames,
 )
-from .base import Problem
 from .channels import type_scales
+from .fitting import Problem
 from .options import complete_fit_params, resolve_settings
 from .recording import Recording
 from .selection import check_range

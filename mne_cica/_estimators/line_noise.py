@@ -29,12 +29,16 @@ def score_line_noise(
     )
     recording = Recording.for_fit(sources, np.arange(len(sources.ch_names)))
     freqs, power = mean_spectra(recording, _SEGMENT, 500)
+    # The fewer the segments, the higher a peak rises by chance.
+    chance = 1 + 3 / np.sqrt(recording.n_samples / recording.sfreq * freqs[1])
     results = []
     for base in candidates:
         harmonics = np.arange(base, sources.info["sfreq"] / 2, base)
         inside = (harmonics > ranges[:, :1]) & (harmonics < ranges[:, 1:])
         if len(harmonics := harmonics[inside.any(axis=0)]):
-            scores = np.array([_peak_share(freqs - h, power) for h in harmonics])
+            scores = np.array(
+                [_peak_share(freqs - h, power, chance) for h in harmonics]
+            )
             results.append((harmonics, scores))
     # Mains that was filtered out, or not fitted, is in no component.
     nothing = np.array(candidates[:1]), np.zeros((1, len(power)))
@@ -42,11 +46,11 @@ def score_line_noise(
     return max(results, key=lambda result: result[1][0].max(), default=nothing)
 
 
-def _peak_share(offsets: np.ndarray, power: np.ndarray) -> np.ndarray:
+def _peak_share(offsets: np.ndarray, power: np.ndarray, chance: float) -> np.ndarray:
     # The peak is as wide as the taper's main lobe, which covers the drift of mains.
     width = 2 * (offsets[1] - offsets[0])
     peak = np.abs(offsets) < width
     near = np.abs(offsets) <= max(_NEIGHBOURHOOD, 2 * width)
     floor = np.median(power[:, near & ~peak], axis=1)
-    excess = power[:, peak].sum(axis=1) - peak.sum() * floor
+    excess = power[:, peak].sum(axis=1) - peak.sum() * floor * chance
     return excess.clip(0) / np.maximum(power[:, near].sum(axis=1), 1e-300)

@@ -11,8 +11,8 @@ from .._parallel import single_blas_thread
 from ..solvers._bands import BandFit, Guide
 from ..solvers._solve import Settings
 from .bands import collect_frames, count_frames, independent_frames
-from .base import Problem
 from .channels import fit_sensor_space
+from .fitting import Problem
 from .frequency import FrequencyICA
 from .options import resolve_settings
 from .recording import Recording, kind_of, remove_spans

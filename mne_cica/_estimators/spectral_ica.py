@@ -12,8 +12,8 @@ from .._parallel import count_jobs, progress_bar, single_blas_thread
 from ..solvers._bands import BandFit, Guide, Sampling
 from ..solvers._joint import fit_jointly
 from ..solvers._solve import Settings
-from .base import Problem
 from .docs import fill_parameters
+from .fitting import Problem
 from .frequency import FrequencyICA
 
 

@@ -12,7 +12,8 @@ from .._mne import warn
 from .._parallel import single_blas_thread
 from ..solvers._jacobi import joint_diagonalize
 from ..solvers._lagged import lagged_covariances
-from .base import BaseICA, Problem
+from .base import BaseICA
+from .fitting import Problem
 from .recording import Recording
 from .selection import check_indices
 

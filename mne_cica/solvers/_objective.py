@@ -70,6 +70,9 @@ class Objective:
             _BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK
         )
         self._blocks = np.array_split(planes, -(-self.n_frames // size), axis=-1)
+        # With hardly more frames than sources, a source can vanish on most of them and
+        # a heavy-tailed likelihood has no maximum. Some Gaussian cost restores one.
+        self._ridge = 0.5 * max(1 - self.n_frames / (3 * n), 0)
         # Differences of the loss below this may be rounding errors.
         self.resolution = 4 * np.finfo(planes.dtype).eps * n_bands * n
 
@@ -94,6 +97,8 @@ class Objective:
         )
         if self._penalties is not None and self._penalties.any():
             _penalise(point, self._penalties)
+        if self._ridge:
+            _add_ridge(point, self._ridge)
         if self._free is not None:
             point.gradient *= self._free
         return point
@@ -160,6 +165,16 @@ def _penalise(point: Point, penalties: np.ndarray) -> None:
     if point.curvature is not None:
         # Its diagonal is zero, as the penalty does not depend on scale.
         point.curvature += (excess @ adjoint(power)).clip(0)
+
+
+def _add_ridge(point: Point, ridge: float) -> None:
+    """Add ``ridge / 2`` times the power of the sources, and its derivatives."""
+    cov = ridge * point.unmixing @ adjoint(point.unmixing)
+    power = diagonal(cov).real
+    point.loss += 0.5 * float(power.sum())
+    point.gradient += cov
+    if point.curvature is not None:
+        point.curvature += power[:, np.newaxis]
 
 
 def _curvature(weight: np.ndarray, slope: Any, n_planes: int) -> np.ndarray:
