@@ -80,7 +80,9 @@ viz.plot_normality_by_group(table, by="channel")
 # Gaussian noise would (dashed line). The paper found a steady fall with length. Its
 # procedure gives one for white noise too:
 
-viz.plot_normality_by_group(tables[0], by="channel")
+fig = viz.plot_normality_by_group(tables[0], by="channel")
+fig.axes[0].set_title("White noise, the paper's procedure")
 
 # %%
-# Not rejecting is weak evidence, though: 3 s hold only three separate frames.
+# Not rejecting is weak evidence, though: 3 s hold only three separate frames. See
+# :ref:`statistics` for the level and power of each test, and for all six subjects.
