@@ -154,7 +154,9 @@ def run_sleep(n_seeds):
     truth = np.loadtxt(folder / "Hypnogram_excerpt1.txt", skiprows=1).repeat(500)
     raw = as_raw(x, kind="eeg")
     methods = {
-        "CompetingExperts": lambda seed: CompetingExperts(rng=seed).fit(raw).predict(raw)
+        "CompetingExperts": lambda seed: (
+            CompetingExperts(rng=seed).fit(raw).predict(raw)
+        )
     }
     for k in (3, 5):
         methods[f"k-means, {k}"] = partial(band_power_kmeans, x, k)
