@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from mne_cica import datasets
+
 matplotlib.use("Agg")
 mne.set_log_level("WARNING")
 settings.register_profile(
@@ -52,5 +54,21 @@ def make_raw():
         with raw.info._unlock():
             raw.info["highpass"] = 1.0
         return (raw, mixing, sources) if return_truth else raw
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def attention(data_dir):
+    """The attention recording, high-passed. Do not change it."""
+    return datasets.load_attention(path=data_dir).filter(1.0, None)
+
+
+@pytest.fixture(scope="session")
+def as_raw():
+    """Put other samples into a recording."""
+
+    def make(raw, data):
+        return mne.io.RawArray(data, raw.info).set_annotations(raw.annotations)
 
     return make

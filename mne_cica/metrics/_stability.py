@@ -105,4 +105,4 @@ def _agreement(
         half[best_order(source_coherence(model, half, cov))] for half in halves
     )
     pairs = (model, first), (model, second), (first, second)
-    return np.min([source_coherence(*pair, cov).diagonal() for pair in pairs], axis=0)
+    return np.min([source_coherence(a, b, cov).diagonal() for a, b in pairs], axis=0)
