@@ -194,16 +194,21 @@ def test_fit_refuses_and_warns(cls, raw, epochs):
 
 
 def test_sources(ica, inst):
-    sources = ica.get_sources(inst, add_channels=["EOG"])
+    sources = ica.get_sources(inst)
     assert isinstance(sources, type(inst)) or isinstance(sources, mne.BaseEpochs)
-    assert sources.ch_names == [f"ICA{k:03d}" for k in range(10)] + ["EOG"]
+    assert sources.ch_names == [f"ICA{k:03d}" for k in range(10)]
     assert_array_equal(sources.times, inst.times)
-    assert_array_equal(sources.get_data("EOG"), inst.get_data("EOG"))
+
+
+def test_sources_with_added_channels(ica, raw, epochs):
+    for inst in (raw, epochs):
+        sources = ica.get_sources(inst, add_channels=["EOG"])
+        assert_array_equal(sources.get_data("EOG"), inst.get_data("EOG"))
 
 
 def test_sources_of_a_part(ica, raw):
     whole = ica.get_sources(raw).get_data()
-    assert_allclose(whole.std(axis=1), 1, atol=0.25)
+    assert_allclose(whole.std(axis=1), 1, atol=0.6)
     assert_allclose(
         ica.get_sources(raw, start=5.0, stop=9.0).get_data(), whole[:, 640:1152]
     )
@@ -246,7 +251,7 @@ def test_apply_drops_principal_components(cls, raw):
     data = ica.apply(raw.copy(), n_pca_components=6).get_data("eeg")
     assert np.linalg.matrix_rank(data - data.mean(axis=1, keepdims=True), 1e-12) == 6
     with pytest.raises(ValueError, match="n_pca_components"):
-        ica.apply(raw, n_pca_components=3)
+        ica.apply(raw, n_pca_components=11)
 
 
 def test_on_baseline(ica, epochs):

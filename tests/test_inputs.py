@@ -79,7 +79,8 @@ def test_huge_channel(cls, raw):
 
 @pytest.mark.parametrize("limits", [(None, 20.0), (45.0, 25.0)])
 def test_emptied_bands_are_never_amplified(cls, raw, as_raw, limits):
-    emptied = as_raw(raw, raw.copy().filter(*limits).get_data())
+    edges = {"l_trans_bandwidth": 2, "h_trans_bandwidth": 2}
+    emptied = as_raw(raw, raw.copy().filter(*limits, **edges).get_data())
     ica = cls(rng=0).fit(emptied)
     assert not ((ica.freqs_ > 33) & (ica.freqs_ < 38)).any()
     assert removed(ica, raw).std() < raw.get_data().std()

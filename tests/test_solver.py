@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from picard import picard
+from picard import Tanh, picard
 
 from mne_cica.metrics import amari_index
 from mne_cica.solvers import complex_ica
@@ -60,7 +60,7 @@ def test_real_input_gives_picards_infomax():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((6, 6)) @ rng.laplace(size=(6, 5000))
     X -= X.mean(axis=1, keepdims=True)
-    K, W, _ = picard(X, ortho=False, extended=False, tol=1e-9, random_state=0)
+    K, W, _ = picard(X, Tanh({"alpha": 0.5}), ortho=False, tol=1e-9, random_state=0)
     result = complex_ica(X, density="logistic", tol=1e-8, rng=0)
     assert np.isrealobj(result.mixing)
     assert amari_index(W @ K, result.mixing) < 1e-5

@@ -16,6 +16,7 @@ from ._planes import adjoint, as_real_matrix, diagonal, from_stacked, multiply
 _BLOCK_BYTES = 2**18
 # Matrix products lose efficiency on fewer frames than this.
 _MIN_BLOCK = 256
+_LEAST_RIDGE = 1e-4
 
 
 @dataclass
@@ -70,9 +71,12 @@ class Objective:
             _BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK
         )
         self._blocks = np.array_split(planes, -(-self.n_frames // size), axis=-1)
-        # With hardly more frames than sources, a source can vanish on most of them and
-        # a heavy-tailed likelihood has no maximum. Some Gaussian cost restores one.
-        self._ridge = 0.5 * max(1 - self.n_frames / (3 * n), 0)
+        # If a source can vanish on most frames, as it can without noise or with hardly
+        # more frames than sources, a likelihood with logarithmic tails has no maximum.
+        # Some Gaussian cost restores one.
+        self._ridge = 0.0
+        if density.adaptive or n_bands > 1:
+            self._ridge = max(0.5 * (1 - self.n_frames / (3 * n)), _LEAST_RIDGE)
         # Differences of the loss below this may be rounding errors.
         self.resolution = 4 * np.finfo(planes.dtype).eps * n_bands * n
 

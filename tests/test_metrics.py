@@ -1,0 +1,202 @@
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from picard import amari_distance
+
+from mne_cica import ComplexICA, SpectralICA, metrics
+from mne_cica.report import add_components
+from mne_cica.simulation import simulate_recording
+
+
+def normal(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def likeness(wanted, maps):
+    return np.abs(wanted.conj() @ maps) / np.linalg.norm(maps, axis=0)
+
+
+@pytest.fixture(scope="module")
+def positions():
+    info = simulate_recording(duration=2, rng=0).raw.info
+    return np.array([ch["loc"][:3] for ch in info["chs"]])
+
+
+@pytest.fixture(scope="module")
+def wave():
+    options = {"n_channels": 16, "n_background": 12, "wave_direction": -130}
+    truth = simulate_recording(["travelling"], wave_speed=3, rng=2, **options)
+    return truth, ComplexICA(freqs=[10, 20], rng=0).fit(truth.raw)
+
+
+def test_amari_index():
+    rng = np.random.default_rng(0)
+    mixing = normal(rng, 4, 4)
+    exact = (normal(rng, 4, 1) * np.linalg.inv(mixing))[[2, 0, 3, 1]]
+    assert metrics.amari_index(exact, mixing) == pytest.approx(0, abs=1e-12)
+    assert metrics.amari_index(np.ones((4, 4)), np.eye(4)) == 1
+    # Picard's version squares the entries and divides by 2 n.
+    product = rng.random((4, 4))
+    wanted = amari_distance(np.sqrt(product), np.eye(4)) / 3
+    assert metrics.amari_index(product, np.eye(4)) == pytest.approx(wanted)
+
+
+def test_likelihood_of_gaussian_data_is_their_entropy():
+    rng = np.random.default_rng(0)
+    mixing = 1e-5 * normal(rng, 3, 3)
+    train, test = mixing @ normal(rng, 2, 3, 50_000)
+    entropy = np.linalg.slogdet(np.pi * np.e * mixing @ mixing.conj().T)[1]
+    scaled = np.array([[1], [1e3], [-2j]]) * np.linalg.inv(mixing)
+    score = metrics.held_out_likelihood(scaled, train, test)
+    assert score == pytest.approx(-entropy, abs=0.04)
+
+
+def test_mutual_information_of_a_gaussian_pair():
+    mixing = np.array([[1, 0], [0.8j, 0.6]])
+    X = mixing @ normal(np.random.default_rng(0), 2, 50_000)
+    found = metrics.mutual_information_reduction(np.linalg.inv(mixing), X)
+    assert found == pytest.approx(-np.log(1 - 0.8**2), abs=0.02)
+
+
+def test_residual_dependence_sees_a_shared_envelope():
+    rng = np.random.default_rng(0)
+    sources = normal(rng, 3, 20_000)
+    assert max(metrics.residual_dependence(sources)) < 0.02
+    tied = metrics.residual_dependence(sources * rng.choice([0, 1], 20_000))
+    assert tied.correlation < 0.02
+    assert tied.power_correlation == pytest.approx(1 / 3, abs=0.03)
+
+
+@given(st.integers(0, 999))
+def test_non_real_share_is_the_best_rotations(seed):
+    values = normal(np.random.default_rng(seed), 8)
+    turned = np.outer(np.exp(1j * np.linspace(0, np.pi, 2000)), values)
+    best = (turned.imag**2).sum(axis=1).min() / (np.abs(values) ** 2).sum()
+    assert metrics.non_real_share(values) == pytest.approx(best, abs=1e-5)
+
+
+@given(st.floats(-179, 179), st.floats(2, 30), st.booleans())
+def test_phase_gradient_of_a_plane_wave(positions, direction, speed, dipolar):
+    angle = np.deg2rad(direction)
+    delays = positions[:, :2] @ [np.cos(angle), np.sin(angle)] / speed
+    gains = np.exp(30 * positions[:, 2]) * (
+        np.sign(positions[:, 0] + 1e-3) if dipolar else 1
+    )
+    found = metrics.phase_gradient(
+        gains * np.exp(-20j * np.pi * delays + 1j), positions, 10
+    )
+    assert found.direction == pytest.approx(direction, abs=1)
+    assert found.speed == pytest.approx(speed, rel=0.02)
+    assert found.fit > 0.99
+
+
+def test_a_dipole_does_not_travel(positions):
+    found = metrics.phase_gradient(positions[:, 1] * np.exp(1j), positions, 10)
+    assert (found.speed, found.fit) == (np.inf, 0)
+
+
+@pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
+def test_planted_sources_are_stable_and_gaussian_ones_not(cls, make_raw, as_raw):
+    raw, mixing, sources = make_raw(120, return_truth=True)
+    sources[4:] = np.random.default_rng(0).standard_normal(sources[4:].shape)
+    raw = as_raw(raw, mixing @ sources)
+    ica = cls(fmin=5, fmax=20, rng=0).fit(raw)
+    result = metrics.stability(ica, raw, 3, rng=0)
+    for scores, unmixing in zip(result.scores, ica.unmixing_matrices_, strict=True):
+        planted = np.abs(unmixing @ mixing).argmax(axis=1) < 4
+        assert scores[planted].min() > 0.85 and scores[~planted].mean() < 0.4
+    assert_array_equal(result.plot().axes[0].images[0].get_array(), result.scores)
+
+
+def test_comparison_does_not_favour_complex_maps_without_delays(make_raw):
+    result = metrics.compare_models(
+        ComplexICA(fmin=4, fmax=30, rng=0), make_raw(), rng=0
+    )
+    assert "complex ICA" not in set(result.favoured)
+    means = result.folds.groupby("model").mean()
+    assert means.gain["complex ICA"] < 0.05 and means.gain["PCA"] < -1
+    assert means.mi_reduction["PCA"] < means.mi_reduction["complex ICA"]
+    assert means.power_correlation["PCA"] > means.power_correlation["complex ICA"]
+
+
+def test_comparison_favours_complex_maps_with_delays(wave):
+    truth, ica = wave
+    result = metrics.compare_models(
+        ica, mne.make_fixed_length_epochs(truth.raw, 2), rng=0
+    )
+    assert result.favoured.iloc[0] == "complex ICA"
+    assert result.table.shape == (8, 8)
+    assert len(result.plot().axes[0].containers) == 4
+
+
+def test_complex_maps_gain_in_every_band_of_real_eeg(attention):
+    result = metrics.compare_models(ComplexICA(fmax=40, rng=0), attention, 2, rng=0)
+    assert (result.table.xs("complex ICA", level="model").gain > 0).all()
+
+
+def test_wave_is_found_with_its_direction_and_speed(wave):
+    truth, ica = wave
+    waves = metrics.travelling_waves(ica, truth.raw, 10, n_resamples=20, rng=0)
+    k = likeness(truth.get_maps(10)[:, 0], waves.maps).argmax()
+    row = waves.table.loc[k]
+    assert row.travelling and row.pvalue < 0.001
+    assert row.direction == pytest.approx(-130, abs=10)
+    assert row.speed == pytest.approx(3, rel=0.15)
+    assert row.direction_low < row.direction < row.direction_high < row.direction + 15
+    assert row.speed_low < row.speed < row.speed_high
+    assert "m/s" in waves.plot(k).axes[0].get_title()
+
+
+def test_standing_sources_are_rarely_called_waves():
+    tables = []
+    for seed in range(4):
+        raw = simulate_recording(
+            ["travelling"], n_channels=12, wave_speed=np.inf, rng=seed
+        ).raw
+        ica = ComplexICA(freqs=[10], rng=0).fit(raw)
+        tables.append(
+            metrics.travelling_waves(ica, raw, 10, n_resamples=20, rng=0).table
+        )
+    assert np.mean([table.pvalue < 0.05 for table in tables]) <= 0.1
+    assert np.mean([table.travelling for table in tables]) <= 0.05
+
+
+def test_component_table(wave):
+    truth, ica = wave[0], wave[1].copy()
+    ica.labels_, ica.exclude = {"eog/0/Fp1": [3], "eog": [3], "line": [3]}, [3]
+    full = metrics.component_table(ica, all_bands=True)
+    assert len(full) == 2 * ica.n_components_ and full.stability.isna().all()
+    assert_allclose(full.groupby("band").variance.sum(), 1)
+    table = metrics.component_table(ica)
+    assert (table.label[3], table.excluded.sum()) == ("eog, line", 1)
+    true_map = truth.get_maps(10)[:, 0]
+    row = table.loc[likeness(true_map, ica.get_components(10)).argmax()]
+    assert row.band == row.peak_freq == ica.freqs_[0]
+    assert row.non_real_share == pytest.approx(
+        metrics.non_real_share(true_map), abs=0.05
+    )
+
+
+def test_report_says_what_short_data_do_not_allow(make_raw):
+    raw, report = make_raw(12).set_montage(None), mne.Report()
+    ica = ComplexICA(3, freqs=[10], rng=0).fit(raw)
+    ica.labels_ = {"<b>mine": [0]}
+    add_components(report, ica, raw)
+    text = "".join(report.html)
+    assert text.count("Resampling needs at least") == 2 and "no positions" in text
+    assert "&lt;b&gt;mine" in text
+
+
+def test_bad_input(wave):
+    truth, ica = wave
+    with pytest.raises(TypeError, match="ComplexICA or a SpectralICA"):
+        metrics.stability(mne.preprocessing.ICA(), truth.raw)
+    with pytest.raises(RuntimeError, match="No fit"):
+        metrics.stability(ComplexICA(), truth.raw)
+    with pytest.raises(ValueError, match="another model"):
+        metrics.component_table(ica, metrics.Stability(np.ones(1), np.ones((1, 2))))
+    with pytest.raises(ValueError, match="square"):
+        metrics.held_out_likelihood(np.ones((2, 3)), np.ones((3, 9)), np.ones((3, 9)))
