@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from picard import Tanh, picard
+from picard import picard
+from picard.densities import Tanh
 
 from mne_cica.metrics import amari_index
 from mne_cica.solvers import complex_ica
