@@ -15,7 +15,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from mne_cica import TDSEP, SpaceTimeICA, datasets
+from mne_cica import TDSEP, SpaceTimeICA, datasets, metrics
 from mne_cica.solvers._jacobi import joint_diagonalize
 from mne_cica.solvers._lagged import lagged_covariances
 
@@ -39,11 +39,8 @@ def spread(values, digits=3):
 
 
 def amari_index(ica, mixing):
-    p = np.abs(
-        ica.unmixing_matrix_ @ ica.pca_components_ @ (mixing / ica.pre_whitener_)
-    )
-    n = len(p)
-    return sum((p.sum(k) / p.max(k) - 1).sum() for k in (0, 1)) / (2 * n * (n - 1))
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_ / ica.pre_whitener_.T
+    return metrics.amari_index(unmixing, mixing)
 
 
 def amari():

@@ -195,7 +195,7 @@ def test_fit_refuses_and_warns(cls, raw, epochs):
 
 def test_sources(ica, inst):
     sources = ica.get_sources(inst)
-    assert isinstance(sources, type(inst)) or isinstance(sources, mne.BaseEpochs)
+    assert isinstance(sources, (type(inst), mne.BaseEpochs))
     assert sources.ch_names == [f"ICA{k:03d}" for k in range(10)]
     assert_array_equal(sources.times, inst.times)
 
@@ -266,7 +266,7 @@ def test_on_baseline(ica, epochs):
 
 
 def test_missing_channel(ica, inst):
-    with pytest.raises((RuntimeError, ValueError), match="match|missing|could not be"):
+    with pytest.raises((RuntimeError, ValueError), match=r"match|missing|could not be"):
         ica.apply(inst.drop_channels(["C3"]))
 
 

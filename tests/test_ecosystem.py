@@ -20,8 +20,8 @@ both = pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
 def test_report_add_ica(make_raw):
     raw, report = make_raw(30), mne.Report()
     ica = SpectralICA(4, rng=0).fit(raw)
-    ica.exclude = [1]
-    report.add_ica(ica, "Cleaning", inst=raw, picks=[1], eog_scores=np.arange(4.0))
+    ica.exclude, scores = ica.find_bads_eog(raw, "Fp1", threshold=1.0)
+    report.add_ica(ica, "Cleaning", inst=raw, picks=[1], eog_scores=scores)
     assert "".join(report.html).count("<img") >= 4
 
 

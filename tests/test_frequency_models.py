@@ -128,7 +128,9 @@ def test_power_and_itc_follow_their_definitions(models, epochs):
     assert_allclose(ica.compute_power(epochs).data, (np.abs(values) ** 2).mean(axis=0))
     itc = ica.compute_itc(epochs)
     assert isinstance(itc, mne.time_frequency.AverageTFR)
-    assert_allclose(itc.data, np.abs(np.exp(1j * np.angle(values)).mean(axis=0)), atol=1e-12)
+    assert_allclose(
+        itc.data, np.abs(np.exp(1j * np.angle(values)).mean(axis=0)), atol=1e-12
+    )
 
 
 def test_demodulation_stops_the_phase_of_a_tone(truth):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_cica import TDSEP, datasets, read_ica
+from mne_cica.metrics import amari_index
 from mne_cica.solvers._jacobi import joint_diagonalize
 from mne_cica.solvers._lagged import lagged_covariances
 
@@ -28,11 +29,6 @@ def gaussian_mixture(seed=0, n=6, duration=120):
 def unmixing(ica):
     axes = ica.pca_components_[: ica.n_components_]
     return ica.unmixing_matrix_ @ axes / ica.pre_whitener_.T
-
-
-def amari(product):
-    p, n = np.abs(product), len(product)
-    return sum((p.sum(k) / p.max(k) - 1).sum() for k in (0, 1)) / (2 * n * (n - 1))
 
 
 def with_data(raw, data):
@@ -79,10 +75,10 @@ def test_separates_gaussian_sources_where_fastica_fails(seed):
     raw, mixing, _ = gaussian_mixture(seed)
     for inst, decim in ((raw, None), (raw, 2), (mne.make_fixed_length_epochs(raw), 1)):
         ica = TDSEP().fit(inst, decim=decim)
-        assert amari(unmixing(ica) @ mixing) < 0.02
+        assert amari_index(unmixing(ica), mixing) < 0.02
     assert_array_equal(ica.lags_, np.arange(51))
     peer = mne.preprocessing.ICA(random_state=seed, fit_params=dict(tol=1e-2))
-    assert amari(unmixing(peer.fit(raw, verbose="error")) @ mixing) > 0.15
+    assert amari_index(unmixing(peer.fit(raw, verbose="error")), mixing) > 0.15
 
 
 def test_conventions_and_apply():

@@ -41,7 +41,7 @@ class ModelComparison:
     def table(self) -> pd.DataFrame:
         """The means over folds by band and model; standard errors end in ``_se``."""
         groups = self.folds.drop(columns="fold").groupby(["freq", "model"], sort=False)
-        return groups.mean().join(groups.sem(), rsuffix="_se")
+        return groups.mean().join(groups.sem().add_suffix("_se"))
 
     @property
     def favoured(self) -> pd.Series:

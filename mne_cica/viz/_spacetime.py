@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._checks import check_option, check_positive
+from ._figures import check_axes, finish
 
 _IMAGES_PER_ROW = 6
 
@@ -73,7 +74,7 @@ def plot_filter_spectra(
             amplitudes = np.sqrt(images[picks].T) * scale
             _draw_maps(row[1:], amplitudes, mne.pick_info(info, picks), bands, unit)
     grid[-1, 0].set_xlabel("Frequency (Hz)")
-    return _finish(fig, show)
+    return finish(fig, show)
 
 
 def plot_filter_images(
@@ -141,7 +142,7 @@ def plot_filter_images(
         ax.set_xlim(0, fmax)
         ax.tick_params(labelsize=6.5, length=2)
     fig.colorbar(image, ax=flat, label="Power / peak", shrink=0.5, fraction=0.03)
-    return _finish(fig, show)
+    return finish(fig, show)
 
 
 def plot_butterflies(
@@ -183,7 +184,7 @@ def plot_butterflies(
         ax.set(xlim=times[[0, -1]], ylabel=unit)
         ax.set_title(title, loc="left", fontsize="medium")
     grid[-1, 0].set_xlabel("Time (s)")
-    return _finish(fig, show)
+    return finish(fig, show)
 
 
 def _pick_type(info: mne.Info, ch_type: str | None) -> tuple[np.ndarray, float, str]:
@@ -232,10 +233,8 @@ def _grid(
             layout="constrained",
             **kwargs,
         )
-    grid = np.array(axes, dtype=object).ravel()
-    if len(grid) != n_rows * n_columns:
-        raise ValueError(f"axes must hold {n_rows * n_columns} axes, got {len(grid)}.")
-    return grid[0].figure, grid.reshape(n_rows, n_columns)
+    grid = check_axes(axes, (n_rows, n_columns))
+    return grid[0, 0].figure, grid
 
 
 def _ragged_grid(sizes: list[int], height: float) -> tuple[Figure, list[Any]]:
@@ -276,10 +275,3 @@ def _draw_maps(
     ax.figure.colorbar(
         image, ax=list(axes), label=f"RMS ({unit})", shrink=0.7, pad=0.02
     )
-
-
-def _finish(fig: Figure, show: bool) -> Figure:
-    # Matplotlib warns when asked to show a figure on a backend without windows.
-    if show and plt.get_backend().lower() != "agg":
-        plt.show()
-    return fig

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from .._checks import check_positive
+from ._figures import finish, make_panels
 
 _PER_ROW = 5
 # A filter's stop band would otherwise squeeze the rest into a corner.
@@ -64,7 +64,7 @@ def plot_spectra(
         )
     freqs, levels = freqs[shown], 10 * np.log10(power[:, shown].clip(1e-300))
     limits = max(levels.min(), levels.max() - _RANGE_DB) - 2, levels.max() + 2
-    fig, panels = _panels(axes, len(names))
+    panels = make_panels(axes, len(names), _PER_ROW, (2.3, 1.8), margin=0.6)
     for k, (ax, level) in enumerate(zip(panels, levels, strict=True)):
         color = "0.6" if muted is not None and muted[k] else "k"
         ax.plot(freqs, level, color=color, linewidth=1)
@@ -76,10 +76,7 @@ def plot_spectra(
             ax.set_xlabel("Frequency (Hz)")
         if axes is not None or k % _PER_ROW == 0:
             ax.set_ylabel("Power (dB re 1/Hz)")
-    # Matplotlib warns when asked to show a figure on a backend without windows.
-    if show and plt.get_backend().lower() != "agg":
-        plt.show()
-    return fig
+    return finish(panels[0], show)
 
 
 def _welch(
@@ -94,15 +91,3 @@ def _welch(
     spectra = [welch(data, sfreq, nperseg=size)[1] for data in usable]
     power = np.average(spectra, axis=0, weights=[data.shape[1] for data in usable])
     return np.fft.rfftfreq(size, 1 / sfreq), power
-
-
-def _panels(axes: Any, count: int) -> tuple[Figure, list[Any]]:
-    if axes is not None:
-        panels = list(np.array(axes, dtype=object).ravel())
-        if len(panels) != count:
-            raise ValueError(f"axes must hold {count} axes, got {len(panels)}.")
-        return panels[0].figure, panels
-    n_rows, n_columns = -(-count // _PER_ROW), min(count, _PER_ROW)
-    size = 2.3 * n_columns + 0.6, 1.8 * n_rows + 0.6
-    fig = plt.figure(figsize=size, layout="constrained")
-    return fig, [fig.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
