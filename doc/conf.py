@@ -1,0 +1,79 @@
+"""Configuration of the manual. Build it with ``make doc``."""
+
+import os
+import warnings
+from importlib.metadata import version as installed_version
+from urllib.request import urlopen
+
+import mne
+
+project = "mne-cica"
+author = "The mne-cica developers"
+copyright = f"2026, {author}"
+version = release = installed_version("mne-cica")
+
+extensions = [
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates", "sg_execution_times.rst"]
+default_role = "py:obj"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+numpydoc_attributes_as_param_list = True
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = {"of", "or", "instance", "shape", "object", "optional"}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "mne-cica"
+html_static_path = ["_static"]
+html_show_sourcelink = False
+html_sidebars = {"index": [], "getting_started": [], "contributing": []}
+
+
+def reachable(url):
+    try:
+        urlopen(f"{url}/objects.inv", timeout=3).close()
+    except OSError:
+        return False
+    return True
+
+
+# Linking to other manuals needs the network, so it is asked for: ONLINE=1 make doc.
+_MANUALS = {
+    "mne": "https://mne.tools/stable",
+    "numpy": "https://numpy.org/doc/stable",
+    "scipy": "https://docs.scipy.org/doc/scipy",
+    "sklearn": "https://scikit-learn.org/stable",
+}
+intersphinx_mapping = {
+    name: (url, None)
+    for name, url in _MANUALS.items()
+    if os.environ.get("ONLINE") and reachable(url)
+}
+
+
+def quieten(gallery_conf, fname):
+    mne.set_log_level("WARNING")
+    mne.viz.set_browser_backend("matplotlib")
+    warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "reset_modules": ("matplotlib", quieten),
+    "matplotlib_animations": True,
+    "capture_repr": (),
+    "remove_config_comments": True,
+    "download_all_examples": False,
+}
+# The gallery's settings hold a function, which Sphinx cannot cache.
+suppress_warnings = ["config.cache"]
