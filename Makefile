@@ -4,7 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= demo-output
 
-.PHONY: demo test lint doc clean
+OLDEST_MNE := 1.10.0
+
+.PHONY: demo test lint doc oldest data dist clean
 .PRECIOUS: $(VENV)/installed-%
 
 demo: $(VENV)/installed
@@ -26,6 +28,20 @@ doc: $(VENV)/installed-doc
 	$(BIN)/sphinx-build -q -W --keep-going -b html doc doc/_build/html
 	@echo "The manual is in doc/_build/html/index.html"
 
+oldest: .venv-oldest/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist loadfile \
+		tests/test_contract.py tests/test_inputs.py tests/test_mne_private.py tests/test_storage.py
+
+data: $(VENV)/installed
+	$(BIN)/python -c "from mne_cica.datasets import *; load_attention(); load_seizure(); \
+		load_motor_imagery(1, [1, 2]); \
+		[load_motor_imagery(s, [3, 4, 7, 8, 11, 12]) for s in range(1, 7)]; \
+		[load_motor_imagery(s, [6, 10, 14]) for s in (1, 4)]"
+
+dist: $(VENV)/installed
+	$(BIN)/python -m pip install -q build
+	$(BIN)/python -m build
+
 clean:
 	rm -rf doc/_build doc/auto_tutorials doc/generated doc/sg_execution_times.rst dist
 
@@ -38,4 +54,9 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
+	@touch $@
+
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install -q -e . "mne==$(OLDEST_MNE)" hypothesis pytest pytest-xdist
 	@touch $@

@@ -44,7 +44,7 @@ def reachable(url):
     return True
 
 
-# Linking to other manuals needs the network, so it is asked for: ONLINE=1 make doc.
+# A manual that does not answer is left out. OFFLINE=1 does not even ask.
 _MANUALS = {
     "mne": "https://mne.tools/stable",
     "numpy": "https://numpy.org/doc/stable",
@@ -54,7 +54,7 @@ _MANUALS = {
 intersphinx_mapping = {
     name: (url, None)
     for name, url in _MANUALS.items()
-    if os.environ.get("ONLINE") and reachable(url)
+    if not os.environ.get("OFFLINE") and reachable(url)
 }
 
 

@@ -35,6 +35,18 @@ def data_dir():
 
 
 @pytest.fixture(scope="session")
+def find_file(data_dir):
+    """Find one of MNE's test files, which no loader downloads, or skip."""
+
+    def find(name):
+        if not (data_dir / name).exists():
+            pytest.skip(f"MNE_CICA_DATA does not hold {name}")
+        return data_dir / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
 def make_raw():
     """Build the base case: sparse sources mixed into EEG channels near 1e-5 V."""
     names = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2"]

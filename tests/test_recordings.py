@@ -52,18 +52,18 @@ def test_seizure(cls, data_dir, tmp_path):
         "formats/test_CA_208_start_stop.vhdr",
     ],
 )
-def test_short_files(cls, name, data_dir, tmp_path):
+def test_short_files(cls, name, find_file, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of how short they are
-        raw = mne.io.read_raw(data_dir / name, preload=True).filter(1, None)
+        raw = mne.io.read_raw(find_file(name), preload=True).filter(1, None)
         ica = cls(12, rng=0).fit(raw)
     check_round_trip(ica, raw, tmp_path)
 
 
 @both
-def test_rank_after_maxfilter(cls, data_dir):
+def test_rank_after_maxfilter(cls, find_file):
     raw = mne.io.read_raw(
-        data_dir / "meg/sample_audvis_trunc_raw_sss.fif", preload=True
+        find_file("meg/sample_audvis_trunc_raw_sss.fif"), preload=True
     )
     with pytest.warns(RuntimeWarning, match="independent frames"):
         ica = cls(rng=0).fit(raw, picks="meg")
@@ -74,10 +74,10 @@ def test_rank_after_maxfilter(cls, data_dir):
         ica.plot_components(0, "grad", freq=ica.freqs_[0], part="phase")
 
 
-def test_compensation_and_reference_channels(data_dir):
+def test_compensation_and_reference_channels(find_file):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        path = data_dir / "meg/testdata_ctf_short_discontinuous.ds"
+        path = find_file("meg/testdata_ctf_short_discontinuous.ds")
         raw = mne.io.read_raw(path, preload=True).apply_gradient_compensation(1)
         ica = SpectralICA(8, allow_ref_meg=True, rng=0).fit(raw, picks="meg")
     assert "ref_meg" in ica.get_channel_types()
