@@ -1,4 +1,4 @@
-"""How much of a known artefact goes, when it is added to real EEG?
+"""How much of a known artefact goes, when it is added to real EEG.
 
 The score is the artefact's power over that of the error, in dB, so removing brain
 signal counts against it. Components are picked greedily, knowing the truth: up to two
@@ -35,7 +35,7 @@ def make_artefact(kind, raw, rng):
     places = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
     places /= np.linalg.norm(places, axis=1, keepdims=True)
     focus = places[rng.choice(np.flatnonzero(places[:, 2] > 0.4))]
-    gains = np.exp(-np.linalg.norm(places - focus, axis=1) ** 2)
+    gains = np.exp(-(np.linalg.norm(places - focus, axis=1) ** 2))
     angle = rng.uniform(0, 2 * np.pi)
     # Delays of up to 40 ms each way are a speed of 2.4 m/s.
     delays = 0.04 * places @ [np.cos(angle), np.sin(angle), 0]
@@ -48,7 +48,9 @@ def make_artefact(kind, raw, rng):
         onsets = np.arange(1, raw.times[-1] - 1, interval)
         onsets += interval * rng.uniform(-0.2, 0.2, len(onsets))
         lags = (raw.times - onsets[:, np.newaxis]) / width
-        return rng.uniform(0.7, 1.3, len(onsets)) @ ((1 - lags**2) * np.exp(-(lags**2) / 2))
+        return rng.uniform(0.7, 1.3, len(onsets)) @ (
+            (1 - lags**2) * np.exp(-(lags**2) / 2)
+        )
 
     if kind == "blink":
         course, delays = 7 * spikes(3.3, 0.06), 0 * delays
@@ -98,10 +100,18 @@ def run(kind, subject, seed):
     band = {"fmin": MAINS - 5, "fmax": MAINS + 5} if kind == "mains" else {}
     ours = best_removal(SpectralICA(rng=seed).fit(dirty), dirty, artefact, 2, **band)
     peer = np.max(
-        [best_removal(ICA(rng=seed, **p).fit(dirty), dirty, artefact, 5) for p in PEERS],
+        [
+            best_removal(ICA(rng=seed, **p).fit(dirty), dirty, artefact, 5)
+            for p in PEERS
+        ],
         axis=0,
     )
-    scores = {"ours, 1": ours[0], "ours, 2": ours[1], "MNE, 2": peer[1], "MNE, 5": peer[4]}
+    scores = {
+        "ours, 1": ours[0],
+        "ours, 2": ours[1],
+        "MNE, 2": peer[1],
+        "MNE, 5": peer[4],
+    }
     if kind == "mains":
         notched = dirty.copy().notch_filter(MAINS)
         scores["notch"] = decibels(artefact, dirty.get_data() - notched.get_data())

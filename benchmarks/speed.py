@@ -80,7 +80,7 @@ def band():
         theirs, slow = timed(auxiva, X.T[:, np.newaxis], n_iter=100, proj_back=False)
         reference = laplace_likelihood(theirs[:, 0].T, X)
         print(f"{freqs[index]:.1f} Hz, {X.shape}: AuxIVA {slow:.2f} s")
-        for options in ({}, {"tol": 1e-3}, {"tol": 1e-4}):
+        for options in ({}, {"tol": 1e-4}):
             runs = [
                 timed(solvers.complex_ica, X, density="laplace", rng=seed, **options)
                 for seed in range(5)

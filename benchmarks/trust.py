@@ -50,7 +50,9 @@ def waves():
             if not moving:
                 false += result.table.travelling.tolist()
                 continue
-            row = result.table.loc[likeness(truth.get_maps(10), result.maps)[0].argmax()]
+            row = result.table.loc[
+                likeness(truth.get_maps(10), result.maps)[0].argmax()
+            ]
             turn = (row.direction - direction + 180) % 360 - 180
             errors.append([abs(turn), 100 * abs(row.speed / speed - 1)])
             found.append(row.travelling)

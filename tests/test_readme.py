@@ -38,4 +38,6 @@ def cache(data_dir, monkeypatch):
 
 
 def test_getting_started(cache):
-    assert isinstance(run_examples("doc/getting_started.rst")["itc"], mne.time_frequency.AverageTFR)
+    assert isinstance(
+        run_examples("doc/getting_started.rst")["itc"], mne.time_frequency.AverageTFR
+    )

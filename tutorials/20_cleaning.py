@@ -46,7 +46,9 @@ ica.plot_properties(filtered, picks=ica.exclude[0])
 # %%
 # The component is frontal, slow and intermittent. Its maps differ by band, though:
 
-ica.plot_across_frequencies(ica.exclude[0], freqs=[4, 8, 12, 20, 32, 48], part="complex")
+ica.plot_across_frequencies(
+    ica.exclude[0], freqs=[4, 8, 12, 20, 32, 48], part="complex"
+)
 
 # %%
 # FINDING1

@@ -5,7 +5,6 @@ from typing import Any
 from .._mne import warn
 from ..solvers._solve import Settings
 
-TOL = 1e-3
 _KNOWN = ("extended", "max_iter", "ortho", "tol")
 
 
@@ -18,7 +17,7 @@ def complete_fit_params(
     implied = {
         "extended": settings.density == "auto",
         "ortho": settings.method == "fastica",
-        "tol": TOL,
+        "tol": settings.tol,
         "max_iter": settings.iterations,
     }
     return implied | (fit_params or {})
@@ -48,5 +47,6 @@ def resolve_settings(
             f"The fit_params {ignored} have no effect with these arguments and are "
             f"ignored. Those that can take effect are {list(_KNOWN)}."
         )
-    tol, max_iter = fit_params.get("tol", TOL), fit_params.get("max_iter", "auto")
+    tol = fit_params.get("tol", Settings.tol)
+    max_iter = fit_params.get("max_iter", "auto")
     return Settings(mixing, density, method, tol, max_iter)

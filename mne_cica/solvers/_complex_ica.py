@@ -52,7 +52,7 @@ def complex_ica(
     mixing: str = "complex",
     density: str = "auto",
     method: str = "picard",
-    tol: float = 1e-4,
+    tol: float = 1e-3,
     max_iter: int | str = "auto",
     init: np.ndarray | None = None,
     rng: Any = None,

@@ -33,7 +33,7 @@ class Settings:
     mixing: str = "complex"
     density: str = "auto"
     method: str = "picard"
-    tol: float = 1e-4
+    tol: float = 1e-3
     max_iter: Any = "auto"
 
     def __post_init__(self) -> None:
