@@ -8,6 +8,8 @@ import mne
 import numpy as np
 import pytest
 
+from mne_cica import simulation
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -27,9 +29,10 @@ def empty_folder(tmp_path, monkeypatch):
 
 def test_readme_example_removes_the_blinks():
     names = run_examples("README.rst")
-    before, after = (names[key].get_data("Fp1") for key in ("raw", "cleaned"))
-    assert names["ica"].exclude
-    assert np.ptp(after) < 0.5 * np.ptp(before)
+    removed = names["raw"].get_data("Fp1") - names["cleaned"].get_data("Fp1")
+    blinks = simulation.simulate_recording(rng=0).get_contribution("blink")
+    blinks = blinks[names["raw"].ch_names.index("Fp1")]
+    assert np.corrcoef(removed[0], blinks)[0, 1] > 0.9
 
 
 @pytest.fixture

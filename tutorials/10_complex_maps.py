@@ -38,7 +38,8 @@ epochs = mne.Epochs(
 # and one fully complex. The window and the density are the paper's.
 
 infomax = mne.preprocessing.ICA(method="infomax", rng=0).fit(raw)
-paper = dict(freqs=[5, 10, 15, 20, 25, 30], window_length=0.2, density="logistic")
+freqs = [5, 10, 15, 20, 25, 30]
+paper = dict(freqs=freqs, window_length=0.2, density="logistic")
 real_map = ComplexICA(mixing="real", rng=0, **paper).fit(raw)
 fully = ComplexICA(rng=0, **paper).fit(raw)
 
@@ -62,7 +63,7 @@ for name, values in activations.items():
     picks[name] = int(itc.max(axis=1).argmax())
     ax.plot(tfr.times, itc[picks[name]], label=f"{name}: {itc.max():.2f}")
 ax.set(xlabel="Time (s)", ylabel="ITC at 5 Hz", ylim=(0, 1))
-ax.legend()
+ax.legend(loc="lower right", title="Peak")
 
 # %%
 # The paper's figures 4 to 6
@@ -85,17 +86,26 @@ real_map.plot_erp_image(epochs, picks["Real maps"], 5, sort_by="rt")
 fully.plot_erp_image(epochs, picks["Fully complex"], 5, sort_by="rt")
 
 # %%
-# FINDING1
+# All three find the same fronto-central response. Its power peaks near 0.4 s, with the
+# button press, and its phase is alike over trials there.
+#
+# The paper's ordering holds, but the margins are small. Power rises by about 6 dB in
+# the infomax component and by about 7.5 dB in the two spectral ones. Peak ITC differs
+# by a few hundredths, less than 80 trials can resolve, so this recording does not
+# confirm a clearer phase reset. As in the paper, the fully complex component behaves
+# like the real-map one and has an imaginary part, here from front to back.
 #
 # One component across bands
 # --------------------------
-# This is the paper's figure 7. Each title says how well the map matches that of the band
-# in which the component stands out most.
+# This is the paper's figure 7. Each title says how well the map matches that of the
+# band in which the component stands out most.
 
 fully.plot_across_frequencies(picks["Fully complex"])
 
 # %%
-# FINDING2
+# The paper found similar maps from 10 to 31 Hz. Here a frontal midline map recurs from
+# 20 Hz upwards. At 10 Hz, where alpha dominates, the best match is another source, and
+# its score is the lowest. An index of ``ComplexICA`` need not be one source.
 #
 # One cycle of the complex map shows what its phases mean. A real map would only swell
 # and change sign.
@@ -108,11 +118,14 @@ animation = fully.animate_component(picks["Fully complex"], 5).animation
 # Pictures of the fitted data flatter the model with the most parameters. So we compare
 # likelihoods on held-out data, for the paper's settings and for our defaults.
 
-_, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
-models = {"The paper's density": fully, "Defaults": ComplexICA(freqs=paper["freqs"])}
+_, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+models = {"The paper's density": fully, "Defaults": ComplexICA(freqs=freqs, rng=0)}
 for ax, (name, model) in zip(axes, models.items(), strict=True):
     metrics.compare_models(model, raw, rng=0).plot(axes=ax, show=False)
     ax.set_title(name)
 
 # %%
-# FINDING3
+# Both spectral models beat time-domain ICA in every band. Complex maps add to that from
+# 5 to 15 Hz, most of all in the alpha band. Above, real maps do as well. Much of the
+# gain is already that of PCA, so it comes from each band having its own covariance.
+# :ref:`tut-trust` asks the same of single components.

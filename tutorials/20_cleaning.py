@@ -44,19 +44,22 @@ ica.plot_scores(scores)
 ica.plot_properties(filtered, picks=ica.exclude[0])
 
 # %%
-# The component is frontal, slow and intermittent. Its maps differ by band, though:
+# The component is frontal, slow and intermittent. (The recording is joined from trials,
+# and MNE drops the segments that span a join.) Now see its map in each band:
 
 ica.plot_across_frequencies(
     ica.exclude[0], freqs=[4, 8, 12, 20, 32, 48], part="complex"
 )
 
 # %%
-# FINDING1
+# Up to 12 Hz the map has one hue: a blink reaches all channels at once. At high
+# frequencies a blink has no power, and the low match shows that the index holds
+# something else.
 #
 # Find the mains
 # --------------
-# Mains has its own phase at each channel. With ``exclude_bands=True`` its components are
-# removed only near the line frequency.
+# Mains has its own phase at each channel. With ``exclude_bands=True`` its components
+# are removed only near the line frequency.
 
 mains, _ = ica.find_bads_line(filtered, exclude_bands=True)
 print(ica.exclude_bands)
@@ -83,7 +86,7 @@ axes[1].set(xlabel="Frequency (Hz)", ylabel="Mean power (dB re 1 µV²/Hz)")
 axes[0].legend()
 
 # %%
-# FINDING2
+# The blink at 4 s and the peak at 60 Hz are gone. The alpha peak is as it was.
 #
 # An artefact with delays
 # -----------------------
@@ -109,10 +112,10 @@ for model in (mne.preprocessing.ICA(method="picard", rng=0), ICA(rng=0)):
 _, axes = plt.subplots(1, 3, figsize=(9, 3), sharey=True, layout="constrained")
 for ax, (name, error) in zip(axes, errors.items(), strict=True):
     ax.plot(eeg.times[1280:1536], 1e6 * error[:, 1280:1536].T, "k", linewidth=0.4)
-    ax.set(title=f"{name}: {1e6 * error.std():.1f} µV rms", xlabel="Time (s)")
+    ax.set(title=f"{name}\n{1e6 * error.std():.1f} µV rms", xlabel="Time (s)")
 axes[0].set_ylabel("µV")
 
 # %%
 # One real map cannot follow the delays, so ordinary ICA spreads the pulse over several
-# components. One complex component holds it. See :ref:`benchmarks` for other artefacts
+# components. One complex component takes most of it. See :ref:`benchmarks` for other artefacts
 # and recordings, and :ref:`from-mne` for the few differences from MNE's class.

@@ -26,7 +26,8 @@ comparison.plot()
 print(comparison.favoured.to_string())
 
 # %%
-# FINDING1
+# Every band is described better than by time-domain ICA. Complex maps beat real ones up
+# to about 24 Hz, by most at 8 and 12 Hz. Above that they add nothing.
 #
 # Which components come back?
 # ---------------------------
@@ -36,7 +37,9 @@ stability = metrics.stability(ica, raw, rng=0)
 stability.plot()
 
 # %%
-# FINDING2
+# Only a few columns are bright. The blink comes back in every band, and two other
+# components in most. For the rest, two minutes per half are too little: they span a
+# subspace that can be divided in many ways, and their single maps should not be read.
 
 ica.find_bads_eog(raw, ch_name="FPz")
 table = metrics.component_table(ica, stability)
@@ -55,7 +58,10 @@ columns = ["non_real_share", "pvalue", "direction", "speed", "stability"]
 print(found[found.travelling][columns].round(3).to_string())
 
 # %%
-# FINDING3
+# Several maps are a third non-real, yet fail the test: their phases change from one
+# resample to the next. One component is both stable and clearly travelling, at about
+# 3 m/s from the left front to the right back. The other hit is marginal, and among 30
+# tests at the 5 % level one or two are expected by chance.
 #
 # .. warning:: Two sources that are active together with a lag, or activity at the
 #    reference, also make a phase gradient on the scalp.
@@ -68,7 +74,9 @@ peaks = ica.compute_itc(epochs).data.max(axis=(1, 2))
 ica.plot_itc(epochs, picks=peaks.argsort()[::-1][:3])
 
 # %%
-# FINDING4
+# Inside the black line, ITC is above its 1 % level. All three components lock below
+# 10 Hz after the stimulus, and one also up to about 17 Hz in the first 0.3 s. The level
+# is not corrected for the number of points, so small islands mean nothing.
 #
 # :func:`mne_cica.report.add_components` puts the table and these checks into an
 # :class:`mne.Report`. See :ref:`trust` for their methods and accuracy.

@@ -52,13 +52,9 @@ def plot_comparison(
         ax.errorbar(*values, color=color, marker=marker, ms=4, capsize=2, label=name)
     ax.set(xlabel="Frequency (Hz)", ylabel=_MEASURES[measure])
     ax.grid(alpha=0.3)
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-    )
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.2 * (high - low))
+    ax.legend(loc="upper left", ncols=2, fontsize="small")
     return finish(ax, show)
 
 
