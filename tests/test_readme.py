@@ -30,7 +30,7 @@ def empty_folder(tmp_path, monkeypatch):
 def test_readme_example_removes_the_blinks():
     names = run_examples("README.rst")
     removed = names["raw"].get_data("Fp1") - names["cleaned"].get_data("Fp1")
-    blinks = simulation.simulate_recording(rng=0).get_contribution("blink")
+    blinks = simulation.simulate_recording(rng=0).get_contribution("fixed")
     blinks = blinks[names["raw"].ch_names.index("Fp1")]
     assert np.corrcoef(removed[0], blinks)[0, 1] > 0.9
 

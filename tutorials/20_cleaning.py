@@ -117,5 +117,5 @@ axes[0].set_ylabel("µV")
 
 # %%
 # One real map cannot follow the delays, so ordinary ICA spreads the pulse over several
-# components. One complex component takes most of it. See :ref:`benchmarks` for other artefacts
-# and recordings, and :ref:`from-mne` for the few differences from MNE's class.
+# components. One complex component takes most of it. See :ref:`benchmarks` for other
+# artefacts and recordings, and :ref:`from-mne` for the differences from MNE's class.
