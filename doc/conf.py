@@ -6,6 +6,7 @@ from importlib.metadata import version as installed_version
 from urllib.request import urlopen
 
 import mne
+from docutils.utils import get_source_line
 
 project = "mne-cica"
 author = "The mne-cica developers"
@@ -27,6 +28,12 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 numpydoc_xref_param_type = True
+# numpydoc's own targets for these give warnings when the manuals are out of reach.
+numpydoc_xref_aliases = {
+    "array-like": "numpy.typing.ArrayLike",
+    "bool": "bool",
+    "sequence": "collections.abc.Sequence",
+}
 numpydoc_xref_ignore = {"of", "or", "instance", "shape", "object", "optional"}
 
 html_theme = "pydata_sphinx_theme"
@@ -77,3 +84,14 @@ sphinx_gallery_conf = {
 }
 # The gallery's settings hold a function, which Sphinx cannot cache.
 suppress_warnings = ["config.cache"]
+
+
+def unlink_inherited(app, env, node, text):
+    """Show as plain text the unresolved links in a docstring that MNE wrote."""
+    return text if "docstring of mne." in (get_source_line(node)[0] or "") else None
+
+
+def setup(app):
+    app.connect(
+        "missing-reference", unlink_inherited, priority=900
+    )  # after intersphinx

@@ -110,8 +110,13 @@ class BaseICA(CleaningICA):
         self._check_fitted()
         return super().get_sources(inst, add_channels, start, stop)
 
-    @wraps(ICA.find_bads_muscle)
+    @wraps(ICA.find_bads_muscle, assigned=())
     def find_bads_muscle(self, *args: Any, **kwargs: Any) -> Any:
+        """Detect muscle components by their spectra and real maps.
+
+        The arguments and results are those of
+        :meth:`mne.preprocessing.ICA.find_bads_muscle`.
+        """
         # MNE would leave the excluded components out of the spectra, and then fail.
         view = copy.copy(self)  # shares labels_
         view.exclude = []
