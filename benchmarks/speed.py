@@ -9,6 +9,7 @@ Usage: python benchmarks/speed.py [SECTION ...]
 import sys
 import timeit
 import warnings
+from functools import partial
 from time import perf_counter
 
 import mne
@@ -103,18 +104,22 @@ def passes():
         data = planes[0, 0] + 1j * planes[0, 1]
         unmixing = np.eye(n, dtype=np.complex64)
         conjugate = data.conj().T
-        products = best(lambda w=unmixing, x=data, h=conjugate: (w @ x) @ h)
         for name in ("laplace", "logistic", "auto"):
             objective = Objective(planes, Density(name, np.ones((1, n), bool)))
-            seconds = best(lambda f=objective, w=unmixing: f(w[np.newaxis]))
+            seconds, products = best_in_turns(
+                lambda f=objective, w=unmixing: f(w[np.newaxis]),
+                lambda w=unmixing, x=data, h=conjugate: (w @ x) @ h,
+            )
             print(
                 f"{n} x {n_frames}, {name:9} {1e3 * seconds:5.2f} ms, "
                 f"{seconds / products:.2f} times the products"
             )
 
 
-def best(function):
-    return min(timeit.repeat(function, number=5, repeat=10)) / 5
+def best_in_turns(*functions):
+    """Return each one's least time; taking turns evens out a machine's slow spells."""
+    rounds = [[timeit.timeit(f, number=3) / 3 for f in functions] for _ in range(30)]
+    return np.min(rounds, axis=0)
 
 
 @threadpool_limits.wrap(1)
@@ -135,18 +140,17 @@ def paper():
     taper = signal.get_window("hann", 50) * np.exp(-2j * np.pi * 2 * np.arange(50) / 50)
     frames = np.lib.stride_tricks.sliding_window_view(epochs.get_data(), 50, axis=-1)
     X = np.hstack([trial @ taper for trial in frames])
-    times = []
-    for method in ("picard", "natural-gradient"):
-        result, seconds = timed(
-            solvers.complex_ica, X, density="logistic", method=method, tol=1e-4, rng=0
-        )
-        times.append(seconds)
-        print(
-            f"10 Hz, {X.shape}, {method}: {seconds:.2f} s, {result.n_iter} iterations, "
-            f"converged {result.converged}",
-            flush=True,
-        )
-    print(f"{times[1] / times[0]:.0f} times faster")
+    solve = partial(solvers.complex_ica, X, density="logistic", tol=1e-4)
+    for seed in range(3):
+        times = []
+        for method in ("picard", "natural-gradient"):
+            result, seconds = timed(solve, method=method, rng=seed)
+            times.append(seconds)
+            print(
+                f"10 Hz, {X.shape}, {method}: {seconds:.2f} s, {result.n_iter} "
+                f"iterations, converged {result.converged}"
+            )
+        print(f"  seed {seed}: {times[1] / times[0]:.0f} times faster", flush=True)
 
 
 if __name__ == "__main__":

@@ -57,6 +57,29 @@ def test_solution_is_a_fixed_point_of_the_papers_rule():
     assert_allclose(v @ u.conj().T / u.shape[1], np.eye(5), atol=1e-7)
 
 
+def test_subsets_of_many_frames_end_at_the_fixed_point_of_all():
+    X, _ = mixture("super", n=4, n_samples=50_001)
+    u = complex_ica(X, density="logistic", tol=1e-5, rng=0).unmixing @ X
+    v = u / np.abs(u) * np.tanh(np.abs(u) / 2)
+    assert_allclose(v @ u.conj().T / u.shape[1], np.eye(4), atol=2e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_frames", [1, 6, 7, 400])
+def test_contrasts_match_their_formulas(dtype, n_frames):
+    power = np.geomspace(1e8, 1e-6, n_frames)
+    power[1:2] = 0
+    half = np.sqrt(power) / 2
+    for name, contrast in {
+        "logistic": 2 * (np.logaddexp(half, -half) - np.log(2)),
+        "auto": 1.5 * np.log(0.5 + power / 3),
+    }.items():
+        density = Density(name, np.ones((1, 1), bool))
+        loss, weight, _ = density(power.astype(dtype)[None, None], False)
+        assert loss == pytest.approx(contrast.sum(), rel=1e-6)
+        assert (weight > 0).all()
+
+
 def test_real_input_gives_picards_infomax():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((6, 6)) @ rng.laplace(size=(6, 5000))

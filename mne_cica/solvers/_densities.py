@@ -5,6 +5,8 @@ A density is given by its contrast ``rho(p)``. Called on powers of shape
 ``w = 2 rho'(p)``, which makes ``w u`` the score, and on request ``p w'(p)``.
 """
 
+import math
+
 import numpy as np
 
 Terms = tuple[float, np.ndarray, np.ndarray | None]
@@ -22,12 +24,22 @@ def total(values: np.ndarray) -> float:
     return float(values.sum(axis=-1).sum(dtype=np.float64))
 
 
+def total_log(values: np.ndarray) -> float:
+    """Sum the logarithms of values within 1e-9 to 1e9, taking one for every four."""
+    flat = values.reshape(-1)
+    rest = len(flat) % 4
+    products = flat[rest:].reshape(4, -1).prod(axis=0)
+    return float(np.log(products).sum()) + math.log(flat[:rest].prod())
+
+
 def logistic(power: np.ndarray, curvature: bool) -> Terms:
     """Return the terms of ``2 log cosh(|u| / 2)``, as in Anemüller et al. (2003)."""
-    radius = np.sqrt(power + 1e-20)
-    tanh = np.tanh(0.5 * radius)
-    # log cosh(x) = x - log(1 + tanh(x)), which cannot overflow.
-    loss = total(radius) - 2 * total(np.log(1 + tanh))
+    radius = np.sqrt(power + np.finfo(power.dtype).eps)
+    # One exponential, which cannot overflow, gives both log cosh and tanh.
+    decay = np.exp(-radius)
+    shifted = 1 + decay
+    loss = total(radius) + 2 * (total_log(shifted) - power.size * math.log(2))
+    tanh = np.divide(1 - decay, shifted, out=shifted)
     weight = np.divide(tanh, radius, out=radius)
     return loss, weight, 0.25 * (1 - tanh * tanh) - 0.5 * weight if curvature else None
 
@@ -45,7 +57,7 @@ def student(power: np.ndarray, curvature: bool) -> Terms:
     """Return the terms of Student's t with four degrees of freedom."""
     shifted = power * (1 / 3)
     shifted += 0.5  # with this scale a source of unit variance is nearly stationary
-    loss = 1.5 * total(np.log(shifted))
+    loss = 1.5 * total_log(shifted)
     weight = np.reciprocal(shifted, out=shifted)
     return loss, weight, power * weight * weight * (-1 / 3) if curvature else None
 
@@ -53,7 +65,7 @@ def student(power: np.ndarray, curvature: bool) -> Terms:
 def plateau(power: np.ndarray, curvature: bool) -> Terms:
     """Return the terms of a flat-topped density: quartic, with Gaussian tails."""
     shifted = 1 + power / 8
-    loss = 4.5 * total(power) - 36 * total(np.log(shifted))
+    loss = 4.5 * total(power) - 36 * total_log(shifted)
     weight = 1.125 * power / shifted
     return loss, weight, weight / shifted if curvature else None
 

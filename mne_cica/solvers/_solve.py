@@ -24,6 +24,8 @@ MIXINGS = ("complex", "real")
 _REVIEWS = (0, 5, 10, 20, 40, 80, 160)
 # A subset is worth solving first if it keeps this many frames per source.
 _SUBSET_FRAMES = 200
+# Very many frames mostly overlap, and one in five then has nearly the optimum of all.
+_DENSE_STRIDE = 5
 
 
 @dataclass(frozen=True)
@@ -110,14 +112,12 @@ def solve(
     run = _Run(settings, Density(settings.density, present), on_step)
     with ThreadPoolExecutor(n_threads) as pool:
         mapper = pool.map if n_threads > 1 else map
-        for stride in _strides(n_frames, n, settings.method):
+        for stride, tol in _stages(n_frames, n, settings):
             subset = (
                 planes if stride == 1 else np.ascontiguousarray(planes[..., ::stride])
             )
             objective = Objective(subset, run.density, penalties, present, mapper)
-            # A subset is solved only as far as its sampling error warrants.
-            rough = 0.0 if stride == 1 else 0.3 / np.sqrt(objective.n_frames)
-            point = run.descend(objective, unmixing, max(settings.tol, rough))
+            point = run.descend(objective, unmixing, tol)
             unmixing = point.unmixing
     return Solution(unmixing, run.n_iter, np.abs(point.gradient).max(axis=(1, 2)))
 
@@ -162,9 +162,16 @@ class _Run:
         return changed
 
 
-def _strides(n_frames: int, n_sources: int, method: str) -> list[int]:
-    """Return the spacing of the frames in each stage, ending with all of them."""
+def _stages(
+    n_frames: int, n_sources: int, settings: Settings
+) -> list[tuple[int, float]]:
+    """Return each stage's spacing of frames and tolerance, ending with all frames."""
     stride = n_frames // (_SUBSET_FRAMES * max(n_sources, 16))
-    if stride < 3 or method == "natural-gradient":
-        return [1]
-    return [stride, 1]
+    last = 1, settings.tol
+    if stride < 3 or settings.method == "natural-gradient":
+        return [last]
+    # A small subset is solved only as far as its sampling error warrants.
+    first = stride, max(settings.tol, 0.3 / np.sqrt(n_frames / stride))
+    if stride < 3 * _DENSE_STRIDE:
+        return [first, last]
+    return [first, (_DENSE_STRIDE, settings.tol), last]

@@ -23,7 +23,7 @@ _PHASE_TICKS = {-np.pi: "−π", -np.pi / 2: "−π/2", 0: "0", np.pi / 2: "π/2
 def complex_colors(values: np.ndarray) -> np.ndarray:
     """Return RGB with hue for phase, fading to white as magnitude falls from 1.
 
-    Zero phase is red and the opposite blue, so a real map looks as it does in MNE.
+    Zero phase is red and the opposite blue-green, so a real map looks much as in MNE.
     All hues are equally light, so that no phase stands out.
     """
     strength = np.abs(values).clip(max=1)
