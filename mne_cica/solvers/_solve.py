@@ -170,8 +170,13 @@ def _stages(
     last = 1, settings.tol
     if stride < 3 or settings.method == "natural-gradient":
         return [last]
-    # A small subset is solved only as far as its sampling error warrants.
-    first = stride, max(settings.tol, 0.3 / np.sqrt(n_frames / stride))
-    if stride < 3 * _DENSE_STRIDE:
-        return [first, last]
-    return [first, (_DENSE_STRIDE, settings.tol), last]
+    # Each stage's stride, and its tolerance in standard errors of its gradient.
+    plan = [(stride, 0.3)]
+    if stride >= 3 * _DENSE_STRIDE:
+        between = round(np.sqrt(2 * stride * _DENSE_STRIDE))
+        plan = [(2 * stride, 1.0), (between, 0.1), (_DENSE_STRIDE, 0.0)]
+    stages = [
+        (step, max(settings.tol, errors / np.sqrt(n_frames / step)))
+        for step, errors in plan
+    ]
+    return [*stages, last]
