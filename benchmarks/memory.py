@@ -75,8 +75,9 @@ def compare(raw, n_components=None, lazily=False):
             if lazily:
                 show(f"{name}.fit, not preloaded", fit, ica, path, False)
             show(f"{name}.apply", apply, path)
-        peer = ICA(n_components, method="picard", rng=0)
-        show("MNE Picard", fit, peer, path, True)
+        # Picard needs all its memory from the start, and would run for very long.
+        peer = ICA(n_components, method="picard", max_iter=3, rng=0)
+        show("MNE Picard, stopped early", fit, peer, path, True)
 
 
 def eeg():

@@ -67,9 +67,11 @@ class Objective:
         if present is not None and not present.all():
             self._free = present[:, :, np.newaxis] & present[:, np.newaxis, :]
         n_bands, n_planes, n, self.n_frames = planes.shape
-        size = max(
-            _BLOCK_BYTES // (n_bands * n_planes * n * planes.itemsize), _MIN_BLOCK
-        )
+        frames = _BLOCK_BYTES // (n_planes * n * planes.itemsize)
+        size = max(frames // n_bands, _MIN_BLOCK)
+        # A block of many bands exceeds the cache, so they are taken a few at a time.
+        width = max(frames // size, 1)
+        self._groups = [slice(k, k + width) for k in range(0, n_bands, width)]
         self._blocks = np.array_split(planes, -(-self.n_frames // size), axis=-1)
         # If a source can vanish on most frames, as it can without noise or with hardly
         # more frames than sources, a likelihood with logarithmic tails has no maximum.
@@ -139,22 +141,27 @@ class Objective:
         self, block: np.ndarray, matrix: np.ndarray, curvature: bool
     ) -> tuple[Any, ...]:
         n_bands, n_planes, n, n_frames = block.shape
-        sources = multiply(matrix, block)
-        scores = np.square(sources)
-        power = scores[:, 0] + scores[:, 1] if n_planes == 2 else scores[:, 0]
+        sources, power = [], np.empty((n_bands, n, n_frames), block.dtype)
+        for bands in self._groups:
+            sources.append(multiply(matrix[bands], block[bands]))
+            np.square(sources[-1][:, 0], out=power[bands])
+            if n_planes == 2:
+                power[bands] += np.square(sources[-1][:, 1])
         loss, weight, slope = self.density(power, curvature)
-        hessian: Any = 0.0
-        if slope is not None:
-            hessian = _curvature(weight, slope, n_planes) @ adjoint(power)
-        np.multiply(sources, weight[:, np.newaxis], out=scores)
-        if matrix.shape[-1] == n:
-            return loss, (scores @ adjoint(sources)).sum(axis=1), hessian
-        stacked = n_bands, 2 * n, n_frames
-        return (
-            loss,
-            scores.reshape(stacked) @ adjoint(sources.reshape(stacked)),
-            hessian,
-        )
+        moments = np.empty_like(matrix)
+        hessian = np.zeros((n_bands, n, n) if curvature else (), block.dtype)
+        for bands, part in zip(self._groups, sources, strict=True):
+            scores = part * weight[bands, np.newaxis]
+            if matrix.shape[-1] == n:
+                moments[bands] = (scores @ adjoint(part)).sum(axis=1)
+            else:
+                stacked = -1, 2 * n, n_frames
+                mirrored = adjoint(part.reshape(stacked))
+                np.matmul(scores.reshape(stacked), mirrored, out=moments[bands])
+            if slope is not None:
+                radial = _curvature(weight[bands], slope[bands], n_planes)
+                hessian[bands] = radial @ adjoint(power[bands])
+        return loss, moments, hessian
 
 
 def _penalise(point: Point, penalties: np.ndarray) -> None:
