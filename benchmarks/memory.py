@@ -10,6 +10,7 @@ Usage: python benchmarks/memory.py [SECTION ...]
 import sys
 import tempfile
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -23,6 +24,7 @@ from mne.preprocessing import ICA
 from mne_cica import ComplexICA, SpectralICA, read_ica, simulation
 
 mne.set_log_level("ERROR")
+warnings.filterwarnings("ignore", module="picard")
 
 
 def measure(function, raw):

@@ -16,6 +16,8 @@ from ._planes import adjoint, as_real_matrix, diagonal, from_stacked, multiply
 _BLOCK_BYTES = 2**18
 # Matrix products lose efficiency on fewer frames than this.
 _MIN_BLOCK = 256
+# Each thread needs about four times a block's memory, so beyond this it is halved.
+_HUGE_BYTES = 12 * 2**20
 _LEAST_RIDGE = 1e-4
 
 
@@ -68,7 +70,8 @@ class Objective:
             self._free = present[:, :, np.newaxis] & present[:, np.newaxis, :]
         n_bands, n_planes, n, self.n_frames = planes.shape
         frames = _BLOCK_BYTES // (n_planes * n * planes.itemsize)
-        size = max(frames // n_bands, _MIN_BLOCK)
+        huge = _MIN_BLOCK * planes[..., 0].nbytes > _HUGE_BYTES
+        size = max(frames // n_bands, _MIN_BLOCK // 2 if huge else _MIN_BLOCK)
         # A block of many bands exceeds the cache, so they are taken a few at a time.
         width = max(frames // size, 1)
         self._groups = [slice(k, k + width) for k in range(0, n_bands, width)]
