@@ -7,6 +7,7 @@ from urllib.request import urlopen
 
 import mne
 from docutils.utils import get_source_line
+from numpydoc.xref import DEFAULT_LINKS
 
 project = "mne-cica"
 author = "The mne-cica developers"
@@ -19,19 +20,22 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.intersphinx",
     "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",
 ]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates", "sg_execution_times.rst"]
 default_role = "py:obj"
 
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 numpydoc_xref_param_type = True
-# numpydoc's own targets for these give warnings when the manuals are out of reach.
+# numpydoc's own targets for these break when the manuals are out of reach.
 numpydoc_xref_aliases = {
+    **{name: name for name in DEFAULT_LINKS},
+    "ndarray": "numpy.ndarray",
     "array-like": "numpy.typing.ArrayLike",
-    "bool": "bool",
     "sequence": "collections.abc.Sequence",
 }
 numpydoc_xref_ignore = {"of", "or", "instance", "shape", "object", "optional"}

@@ -110,7 +110,9 @@ def add_components(
             )
     table = metrics.component_table(ica, stability)
     place = {"section": html.escape(title), "tags": ("ica", "complex")}
-    report.add_html(_as_html(table), "Table of components", **place)
+    report.add_html(
+        _as_html(table, list(ica.exclude_bands)), "Table of components", **place
+    )
     section.write(report, place)
     return table
 
@@ -142,9 +144,10 @@ class _Section:
         self._views.append((title, figure, caption))
 
 
-def _as_html(table: pd.DataFrame) -> str:
+def _as_html(table: pd.DataFrame, partly: list[int]) -> str:
+    removal = np.where(table.component.isin(partly), "in some bands", "")
     shown = table.assign(
-        excluded=np.where(table.excluded, "yes", ""),
+        excluded=np.where(table.excluded, "yes", removal),
         **{
             name: table[name].map(form.format, na_action="ignore")
             for name, form in _FORMATS.items()

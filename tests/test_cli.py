@@ -48,6 +48,7 @@ def test_cleans_a_file_from_end_to_end(truth, tmp_path):
     report = (tmp_path / "out/a_raw-report.html").read_text("utf-8")
     for view in ("Before and after", "Stability", "Model comparison", "Travelling"):
         assert view in report
+    assert "Mains components" in report and "<td>in some bands</td>" in report
     assert "Not available" not in report
 
 

@@ -63,7 +63,7 @@ for name, values in activations.items():
     picks[name] = int(itc.max(axis=1).argmax())
     ax.plot(tfr.times, itc[picks[name]], label=f"{name}: {itc.max():.2f}")
 ax.set(xlabel="Time (s)", ylabel="ITC at 5 Hz", ylim=(0, 1))
-ax.legend(loc="lower right", title="Peak")
+ax.legend(loc="upper left", title="Peak", fontsize="small", frameon=False)
 
 # %%
 # The paper's figures 4 to 6

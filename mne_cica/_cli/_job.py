@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
 from .. import __version__
 from .._estimators.channels import can_draw_maps
@@ -132,12 +133,22 @@ def _add_cleaning(report: mne.Report, ica: Any, fitted: Any) -> None:
             )
             caption = "Shown on the high-passed copy. The saved file is not filtered."
             report.add_figure(figure, ch_type.upper(), caption=caption, section=section)
-    removed = sorted({*ica.exclude, *ica.exclude_bands})
-    if removed and can_draw_maps(ica.info):
+    if not can_draw_maps(ica.info):
+        return
+    if ica.exclude:
         report.add_figure(
-            ica.plot_components(removed, title="Nearest real maps", show=False),
-            "Removed components",
-            caption="Mains components are removed only within 2 Hz of each harmonic.",
+            ica.plot_components(ica.exclude, title="Nearest real maps", show=False),
+            "Eye components",
+            caption="They are removed at all frequencies.",
+            section=section,
+        )
+    if mains := ica.exclude_bands:
+        line = min(np.mean(ranges[0]) for ranges in mains.values())
+        freq = ica.freqs_[np.abs(ica.freqs_ - line).argmin()]
+        report.add_figure(
+            ica.plot_components(sorted(mains), freq=freq, show=False),
+            "Mains components",
+            caption="They are removed only within 2 Hz of each harmonic.",
             section=section,
         )
 
