@@ -1,3 +1,7 @@
+import base64
+import io
+import re
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -38,6 +42,21 @@ def ica(epochs):
 
 def pixels(fig):
     return np.ma.filled(fig.axes[0].images[0].get_array(), np.nan)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, None])
+def test_figures_keep_their_pixels_in_a_report(ica, epochs, count):
+    if count is None:
+        fig = ica.plot_erp_image(epochs, 0, freq=10)
+    else:
+        fig = ica.plot_components(range(count), freq=10)
+    report = mne.Report(image_format="png")
+    report.add_figure(fig, "Figure")
+    encoded = re.search(r'base64,([^"]+)', report.html[0])[1]
+    shown = plt.imread(io.BytesIO(base64.b64decode(encoded)))
+    fig.savefig(direct := io.BytesIO(), dpi=fig.dpi)
+    direct.seek(0)
+    assert shown.shape[1] == plt.imread(direct).shape[1]
 
 
 def test_phase_is_interpolated_across_its_wrap(info, x):

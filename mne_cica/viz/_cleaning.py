@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._estimators.recording import Recording
 from .._estimators.survey import mean_spectra, typical_span
+from ._figures import new_figure
 
 _SECONDS, _N_TRACES = 6.0, 4
 
@@ -19,9 +19,8 @@ def plot_before_after(before: Any, after: Any, ch_names: list[str]) -> Figure:
     old, new = (Recording(raw, picks) for raw in (before, after))
     ch_type, defaults = before.get_channel_types(picks[:1])[0], mne.defaults.DEFAULTS
     factor, unit = defaults["scalings"][ch_type], defaults["units"][ch_type]
-    figure, (left, right) = plt.subplots(
-        1, 2, figsize=(11, 3.8), width_ratios=(1, 1.6), layout="constrained"
-    )
+    figure = new_figure(11, 3.8)
+    left, right = figure.subplots(1, 2, width_ratios=(1, 1.6))
     length = min(round(_SECONDS * old.sfreq), typical_span(old))
     start, rows = _largest_change(old, new, length)
     traces = [factor * data.read(start, start + length)[rows] for data in (old, new)]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +13,7 @@ from .._checks import check_int
 from .._timefreq.transforms import phasors
 from ..stats._coherence import itc_threshold
 from ._colors import PHASE_CMAP, label_phase_axis
-from ._figures import check_axes, finish, make_panels
+from ._figures import check_axes, finish, make_panels, new_figure
 from ._topomap import Scalp, add_key, check_map
 
 
@@ -81,7 +80,7 @@ def plot_erp_image(
     pattern = check_map(pattern, info)
     if axes is None:
         ratios = {"width_ratios": (1, 1.5, 1.5), "height_ratios": (1.7, 1)}
-        figure = plt.figure(figsize=(11, 5), layout="constrained")
+        figure = new_figure(11, 5)
         axes = figure.subplots(2, 3, gridspec_kw=ratios)
         figure.suptitle(title or "")
     grid = check_axes(axes, (2, 3))

@@ -29,6 +29,16 @@ def finish(drawn: Any, show: bool) -> Figure:
     return figure
 
 
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure of about this size in inches, with a constrained layout."""
+    # mne.Report shears a figure whose width is a rounding error short of whole pixels.
+    # Quarter inches are exact, but not all of them once it is scaled to 850 pixels.
+    width = np.ceil(4 * width) / 4
+    while width * (850 / width) < 850:
+        width += 0.25
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
 def make_panels(
     axes: Any, count: int, per_row: int, cell: tuple[float, float], margin: float = 1.0
 ) -> list[Axes]:
@@ -36,6 +46,5 @@ def make_panels(
     if axes is not None:
         return list(check_axes(axes, (count,)))
     n_rows, n_columns = -(-count // per_row), min(count, per_row)
-    size = cell[0] * n_columns + margin, cell[1] * n_rows + 0.5
-    figure = plt.figure(figsize=size, layout="constrained")
+    figure = new_figure(cell[0] * n_columns + margin, cell[1] * n_rows + 0.5)
     return [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._checks import check_option, check_positive
-from ._figures import check_axes, finish
+from ._figures import check_axes, finish, new_figure
 
 _IMAGES_PER_ROW = 6
 
@@ -225,14 +224,8 @@ def _grid(
     axes: Any, n_rows: int, n_columns: int, size: tuple[float, float], **kwargs: Any
 ) -> tuple[Figure, np.ndarray]:
     if axes is None:
-        return plt.subplots(
-            n_rows,
-            n_columns,
-            figsize=size,
-            squeeze=False,
-            layout="constrained",
-            **kwargs,
-        )
+        figure = new_figure(*size)
+        return figure, figure.subplots(n_rows, n_columns, squeeze=False, **kwargs)
     grid = check_axes(axes, (n_rows, n_columns))
     return grid[0, 0].figure, grid
 
@@ -241,7 +234,7 @@ def _ragged_grid(sizes: list[int], height: float) -> tuple[Figure, list[Any]]:
     """Make so many axes for each group, beginning each group on a new row."""
     width = min(max(sizes), _IMAGES_PER_ROW)
     rows = [min(width, size - k) for size in sizes for k in range(0, size, width)]
-    fig = plt.figure(figsize=(2 * width + 1, height * len(rows)), layout="constrained")
+    fig = new_figure(2 * width + 1, height * len(rows))
     spec = fig.add_gridspec(len(rows), width)
     return fig, [
         fig.add_subplot(spec[i, j]) for i, n in enumerate(rows) for j in range(n)

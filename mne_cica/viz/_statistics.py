@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_positive
-from ._figures import check_axes, finish
+from ._figures import check_axes, finish, new_figure
 
 _COLUMNS = ("task", "channel", "test", "freq", "length", "pvalue")
 _TESTS = {
@@ -173,8 +173,7 @@ def _normality_rows(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
 
 
 def _new_panels(n_rows: int, n_columns: int, width: float = 4.6) -> Any:
-    size = width * n_columns, 3.4 * n_rows
-    figure = plt.figure(figsize=size, layout="constrained")
+    figure = new_figure(width * n_columns, 3.4 * n_rows)
     return figure.subplots(n_rows, n_columns, sharey=True)
 
 
