@@ -32,10 +32,8 @@ def finish(drawn: Any, show: bool) -> Figure:
 def new_figure(width: float, height: float) -> Figure:
     """Return a figure of about this size in inches, with a constrained layout."""
     # mne.Report shears a figure whose width is a rounding error short of whole pixels.
-    # Quarter inches are exact, but not all of them once it is scaled to 850 pixels.
+    # Quarter inches are exact.
     width = np.ceil(4 * width) / 4
-    while width * (850 / width) < 850:
-        width += 0.25
     return plt.figure(figsize=(width, height), layout="constrained")
 
 
