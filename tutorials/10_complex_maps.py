@@ -104,8 +104,8 @@ fully.plot_across_frequencies(picks["Fully complex"])
 
 # %%
 # The paper found similar maps from 10 to 31 Hz. Here a frontal midline map recurs from
-# 20 Hz upwards. At 10 Hz, where alpha dominates, the best match is another source, and
-# its score is the lowest. An index of ``ComplexICA`` need not be one source.
+# 20 Hz upwards. At 10 and 15 Hz, where alpha is strong, the match is broader and can
+# differ between fits. An index of ``ComplexICA`` need not be one source.
 #
 # One cycle of the complex map shows what its phases mean. A real map would only swell
 # and change sign.

@@ -27,7 +27,7 @@ print(comparison.favoured.to_string())
 
 # %%
 # Every band is described better than by time-domain ICA. Complex maps beat real ones up
-# to about 24 Hz, by most at 8 and 12 Hz. Above that they add nothing.
+# to about 25 Hz, by most at 8 and 12 Hz. Above that they add nothing.
 #
 # Which components come back?
 # ---------------------------
@@ -60,7 +60,7 @@ print(found[found.travelling][columns].round(3).to_string())
 # %%
 # Several maps are a third non-real, yet fail the test: their phases change from one
 # resample to the next. One component is both stable and clearly travelling, at about
-# 3 m/s from the left front to the right back. The other hit is marginal, and among 30
+# 3 m/s from the left front to the right back. Any other hit is marginal, and among 30
 # tests at the 5 % level one or two are expected by chance.
 #
 # .. warning:: Two sources that are active together with a lag, or activity at the
