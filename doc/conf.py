@@ -96,6 +96,5 @@ def unlink_inherited(app, env, node, text):
 
 
 def setup(app):
-    app.connect(
-        "missing-reference", unlink_inherited, priority=900
-    )  # after intersphinx
+    # A late priority lets intersphinx try first.
+    app.connect("missing-reference", unlink_inherited, priority=900)
