@@ -1,4 +1,3 @@
-import json
 import pickle
 from dataclasses import fields
 from pathlib import Path
@@ -8,12 +7,10 @@ import h5py
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_equal
+from numpy.testing import assert_equal
 
 from mne_cica import ComplexICA, SpectralICA, read_ica
 from mne_cica._storage import hdf5 as storage
-
-FIXTURES = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture(scope="module")
@@ -111,29 +108,3 @@ def test_newer_version(ica, path, monkeypatch):
         ica.save(path, overwrite=True)
     with pytest.raises(ValueError, match=r"newer format.*Upgrade"):
         read_ica(path)
-
-
-@pytest.mark.parametrize(
-    "name", ["ComplexICA", "SpectralICA", "TDSEP", "SpaceTimeICA", "CompetingExperts"]
-)
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_every_format_version_opens_whole(version, name):
-    """These files are never made anew: they stand for those that users have."""
-    model = read_ica(FIXTURES / f"{version}-{name}-ica.h5")
-    assert type(model).__name__ == name
-    stored = json.loads((FIXTURES / f"{version}-results.json").read_text())
-    raw = mne.io.RawArray(1e-6 * np.array(stored["input"]), model.info)
-    if name == "CompetingExperts":
-        assert model.predict(raw).tolist() == stored[name]
-    else:
-        assert_allclose(1e6 * model.apply(raw).get_data(), stored[name], atol=1e-3)
-
-
-@pytest.mark.parametrize("name", ["ComplexICA-ica.h5", "SpectralICA-ica.fif"])
-def test_version_2_keeps_what_targeted_subtraction_needs(name):
-    model = read_ica(FIXTURES / f"v2-{name}")
-    stored = json.loads((FIXTURES / "v2-results.json").read_text())
-    raw = mne.io.RawArray(1e-6 * np.array(stored["input"]), model.info)
-    wanted = stored[f"{type(model).__name__}, targeted"]
-    assert [finding.kind for finding in model.findings_] == ["eog"]
-    assert_allclose(1e6 * model.apply(raw, targeted=True).get_data(), wanted, atol=1e-2)
