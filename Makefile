@@ -30,8 +30,8 @@ doc: $(VENV)/installed-doc
 
 oldest: .venv-oldest/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist loadfile \
-		tests/contract/test_contract.py tests/contract/test_inputs.py tests/test_mne_private.py \
-		tests/storage tests/sources tests/artefacts
+		tests/ica/test_contract.py tests/ica/test_inputs.py tests/test_mne_private.py \
+		tests/storage tests/sources tests/cleaning
 
 data: $(VENV)/installed
 	$(BIN)/python -c "from mne_cica.datasets import *; load_attention(); load_seizure(); \

@@ -63,7 +63,7 @@ METHODS = {"clean": ours, "MNE ICA": theirs}
 
 
 @cache
-def scene(n_channels, seed, spread=0.08):
+def context(n_channels, seed, spread=0.08):
     """Return the info, the brain, its artefacts, and blinks after stimuli of kind 2."""
     info, brain, artefacts = head.simulate(n_channels, seed)
     info["line_freq"] = 50
@@ -128,7 +128,7 @@ def erp():
     }
     cases = [("Raw", False), *((form, True) for form in forms)]
     for n_channels, seed in HEADS:
-        info, brain, artefacts, blinks = scene(n_channels, seed)
+        info, brain, artefacts, blinks = context(n_channels, seed)
         peaks = {name: planted(n_channels, name) for name in PEAKS}
         response = sum(part for part, *_ in peaks.values())
         truth = as_epochs(as_raw(response, info))
@@ -160,7 +160,7 @@ def erp():
 def frontal():
     """Give the % that is lost of a frontal peak, by the spread of the blinks' delay."""
     for (n_channels, seed), spread in product(HEADS, (0.15, 0.08, 0.03)):
-        info, brain, artefacts, blinks = scene(n_channels, seed, spread)
+        info, brain, artefacts, blinks = context(n_channels, seed, spread)
         response, pattern, _ = planted(n_channels, "frontal")
         true = peak(
             as_epochs(as_raw(response, info))["2"].average(), "frontal", pattern
@@ -187,7 +187,7 @@ def lagged_coupling(raw):
 def coupling():
     """Give the largest imaginary coherence; the brain's is there by chance alone."""
     for n_channels, seed in HEADS:
-        info, brain, artefacts, _ = scene(n_channels, seed)
+        info, brain, artefacts, _ = context(n_channels, seed)
         dirty = as_raw(brain + artefacts, info)
         results = {"brain alone": as_raw(brain, info), "not cleaned": dirty}
         results |= {name: method(dirty) for name, method in METHODS.items()}
@@ -212,7 +212,7 @@ def estimates(raw, n_channels):
 def dipole():
     """Give a peak's misplacement, and the % by which the brain's own map changes."""
     for n_channels, seed in HEADS:
-        info, brain, artefacts, _ = scene(n_channels, seed)
+        info, brain, artefacts, _ = context(n_channels, seed)
         peaks = {name: planted(n_channels, name) for name in PEAKS}
         data = brain + sum(part for part, *_ in peaks.values())
         results = {"brain alone": as_raw(data, info)}

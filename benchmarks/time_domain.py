@@ -169,7 +169,7 @@ def recovery():
             print(f"{n_sources} {kind:8} in {n_channels}  {row}")
 
 
-def rise(inst):
+def ramp(inst):
     """Return the variance of each channel in 353-362 s and in 290-350 s."""
     return np.array(
         [inst.get_data(tmin=a, tmax=b).var(axis=1) for a, b in ((353, 362), (290, 350))]
@@ -180,15 +180,15 @@ def seizure():
     """Largest rise in power at the onset of the seizure, dB; median (range) of 10."""
     raw = datasets.load_seizure()
     narrow = raw.copy().filter(3, 7)
-    ratios = {"best channel": [np.divide(*rise(raw)).max()]}
-    ratios["best channel, 3-7 Hz"] = [np.divide(*rise(narrow)).max()]
+    ratios = {"best channel": [np.divide(*ramp(raw)).max()]}
+    ratios["best channel, 3-7 Hz"] = [np.divide(*ramp(narrow)).max()]
     for seed in range(10):
         ica = mne.preprocessing.ICA(19, random_state=seed).fit(raw)
         for name, inst in (("FastICA", raw), ("FastICA, 3-7 Hz", narrow)):
-            best = np.divide(*rise(ica.get_sources(inst))).max()
+            best = np.divide(*ramp(ica.get_sources(inst))).max()
             ratios.setdefault(name, []).append(best)
         processes = SpaceTimeICA(rng=seed).fit(raw).get_processes(raw)
-        best = max(np.divide(*rise(process).sum(axis=1)) for process in processes)
+        best = max(np.divide(*ramp(process).sum(axis=1)) for process in processes)
         ratios.setdefault("SpaceTimeICA", []).append(best)
     for name, values in ratios.items():
         print(f"{name:21} {spread(10 * np.log10(values), 1)}")

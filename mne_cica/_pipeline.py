@@ -16,7 +16,7 @@ from unittest.mock import patch
 import joblib
 
 from . import __version__
-from ._contract.base import BaseICA
+from ._ica.base import BaseICA
 from ._io import read_ica
 from ._spectral.spectral_ica import SpectralICA
 

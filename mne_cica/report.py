@@ -16,8 +16,8 @@ from . import metrics
 from ._checks import check_rng
 from ._recordings.channels import can_draw_maps
 from ._recordings.recording import Recording
+from ._spectral.fit.resampling import check_model
 from ._spectral.frequency import FrequencyICA
-from ._spectral.resampling import check_model
 from ._types import Fittable, Seed
 
 __all__ = ["add_components"]

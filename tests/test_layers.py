@@ -12,7 +12,7 @@ import mne_cica
 
 ROOT = Path(mne_cica.__file__).parent
 LAYERS = [
-    ("__main__", "_cli", "report", "_cleaning", "_pipeline"),
+    ("__main__", "_cli", "report", "_cleaning.core", "_pipeline"),
     (
         "metrics",
         "sources",
@@ -25,9 +25,8 @@ LAYERS = [
     ),
     ("_spectral", "_spacetime", "_tdsep", "_experts"),
     (
-        "_contract",
-        "_artefacts",
-        "_channels",
+        "_ica",
+        "_cleaning",
         "_recordings",
         "_storage",
         "viz",
@@ -37,11 +36,9 @@ LAYERS = [
     ),
     (
         "solvers",
-        "_timefreq",
-        "_statistics",
-        "_scores",
+        "_dsp",
         "_checks",
-        "_drift",
+        "_renamed",
         "_files",
         "_memory",
         "_parallel",
@@ -76,18 +73,24 @@ def parse(path):
 
 
 def folder_of(path):
-    return path.relative_to(ROOT).parts[0].removesuffix(".py")
+    return unit_of(path.relative_to(ROOT).with_suffix("").parts)
+
+
+def unit_of(parts):
+    """`clean` makes an estimator, so it stands above the rest of its folder."""
+    name = ".".join(parts[:2])
+    return name if name in LEVEL else parts[0]
 
 
 def own_imports():
     """Yield each importing file and the folder of ours that it reaches."""
-    homes = {parts[-1]: parts[1] for parts in imports(ROOT / "__init__.pyi")}
+    homes = {parts[-1]: unit_of(parts[1:]) for parts in imports(ROOT / "__init__.pyi")}
     for path in FILES:
         for parts in imports(path):
             if parts == ["mne_cica"]:  # any of its names could then be used
                 yield path, LAYERS[0][0]
             elif parts[0] == "mne_cica" and parts[1] != "__version__":
-                yield path, homes.get(parts[1], parts[1])
+                yield path, homes.get(parts[1], unit_of(parts[1:]))
 
 
 def test_imports_run_downwards():

@@ -1,1 +1,1 @@
-"""Cleaning a recording in one call."""
+"""Finding artefacts, and subtracting them."""

@@ -5,19 +5,19 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._artefacts.detection import DEFAULT_KINDS, Search
-from .._artefacts.marks import record
-from .._artefacts.working import HIGHPASS, RATE
-from .._channels.decision import decide_channels
 from .._checks import check_positive
-from .._contract.base import BaseICA
+from .._ica.base import BaseICA
 from .._mne import logger, picks_to_idx, warn
 from .._parallel import own_threads
 from .._recordings.channels import fit_sensor_space
 from .._recordings.recording import Recording, kind_of
 from .._spectral.spectral_ica import SpectralICA
 from .._types import Fittable, Frequencies, Names, Picks, Seed, Verbose
-from ..metrics._change import compare
+from .channels.decision import decide_channels
+from .detection import DEFAULT_KINDS, Search
+from .evidence.summary import compare
+from .marks import record
+from .working import HIGHPASS, RATE
 
 # Targeted subtraction needs the components only to lead it to the artefacts, which are
 # among the strongest sources, so a small and rough fit serves. Linear subtraction is

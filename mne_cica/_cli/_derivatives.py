@@ -9,7 +9,7 @@ import mne
 import pandas as pd
 
 from .. import __version__
-from .._channels.decision import ChannelPlan
+from .._cleaning.channels.decision import ChannelPlan
 from .._types import Fittable
 from ._reading import bids
 from ._review import COLUMNS, write_tsv

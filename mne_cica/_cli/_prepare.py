@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from .._channels.decision import ChannelPlan, decide_channels, some_of
-from .._channels.names import electrodes, kinds_by_name, without_accents
-from .._channels.positions import place_channels, unplaced
+from .._cleaning.channels.decision import ChannelPlan, decide_channels, some_of
+from .._cleaning.channels.names import electrodes, kinds_by_name, without_accents
+from .._cleaning.channels.positions import place_channels, unplaced
 from .._types import Fittable
 from ._options import Options
 from ._reading.montages import read_montage

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from .. import __version__
-from .._channels.names import electrodes
+from .._cleaning.channels.names import electrodes
 from .._files import staged
 from ._derivatives import describe_cleaned, describe_table, write_json
 from ._job import (

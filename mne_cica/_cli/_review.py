@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._artefacts.findings import NO_COMPONENT, Finding
+from .._cleaning.findings import NO_COMPONENT, Finding
 from .._spectral.frequency import FrequencyICA
 from ._messages import in_command_terms
 from ._options import KINDS, Options

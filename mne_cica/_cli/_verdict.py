@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._channels.decision import GIVEN, MARKED, some_of
+from .._cleaning.channels.decision import GIVEN, MARKED, some_of
 from ._messages import in_command_terms
 from ._options import KINDS
 from ._outcome import Outcome, duration

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._checks import check_rng
-from .._contract.attributes import Fitted
+from .._ica.attributes import Fitted
 from .._mne import logger
 from .._parallel import single_blas_thread
 from .._recordings.recording import Recording, kind_of

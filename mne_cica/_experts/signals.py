@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from .._drift import levels, polynomial_drift, smooth_trend
+from .._dsp.trends import levels, polynomial_drift, smooth_trend
 from .._mne import DATA_CHANNEL_TYPES
 from .._recordings.channels import fit_sensor_space, sensor_moments
 from .._recordings.recording import Recording

@@ -7,12 +7,13 @@ from typing import TypeVar
 import numpy as np
 from scipy import fft
 
-from .._drift import without_polynomial
+from .._dsp.extrapolation import Extrapolator
+from .._dsp.filtering import BandFilter
+from .._dsp.gains import ramp
+from .._dsp.outliers import bridge_outliers
+from .._dsp.response import Product
+from .._dsp.trends import without_polynomial
 from .._parallel import in_threads
-from .._timefreq.extrapolation import Extrapolator
-from .._timefreq.filtering import BandFilter
-from .._timefreq.outliers import bridge_outliers
-from .._timefreq.response import Product, rise
 from .recording import Recording
 
 _Result = TypeVar("_Result")
@@ -225,7 +226,7 @@ class _Smear:
         fade: np.ndarray = np.ones(reach)
         if self._filter.blind:
             # The FFT sees a ring, so what follows fades into what precedes.
-            fade = rise((reach - np.arange(reach) - 0.5) / (reach / 2))
+            fade = ramp((reach - np.arange(reach) - 0.5) / (reach / 2))
         ring[..., n : n + reach] = after * fade
         ring[..., n_fft - reach :] += before * fade[::-1]
         return self._filter.circular(ring)[..., :n]

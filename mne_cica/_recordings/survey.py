@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
-from .._timefreq.outliers import SURVEY_RATE, jump_limits
+from .._dsp.outliers import SURVEY_RATE, jump_limits
 from .channels import SensorSpace
 from .recording import Recording
 

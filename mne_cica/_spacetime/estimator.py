@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from mne.channels import DigMontage
 
 from .._checks import check_int, check_positive, check_rng
-from .._contract.attributes import Fitted
+from .._ica.attributes import Fitted
 from .._mne import logger, warn
 from .._recordings.recording import Recording
 from .._storage.hdf5 import write_fields

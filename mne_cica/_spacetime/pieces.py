@@ -9,9 +9,9 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from .._checks import check_memory
-from .._drift import polynomial_drift
+from .._dsp.outliers import bridge_outliers
+from .._dsp.trends import polynomial_drift
 from .._recordings.recording import Recording
-from .._timefreq.outliers import bridge_outliers
 from .model import SpaceTimeModel
 
 Transform: TypeAlias = Callable[[np.ndarray], np.ndarray]

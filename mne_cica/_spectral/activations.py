@@ -10,15 +10,15 @@ from mne.time_frequency import AverageTFR, BaseTFR
 from scipy.ndimage import uniform_filter1d
 
 from .._checks import check_int, check_memory, format_freqs
-from .._drift import without_polynomial
+from .._dsp.extrapolation import Extrapolator
+from .._dsp.transforms import Analysis, phasors
+from .._dsp.trends import without_polynomial
 from .._recordings.recording import Recording, kind_of
 from .._recordings.streaming import Intake, block_size, continue_edges, lay_blocks
 from .._recordings.survey import segment_starts, typical_span
 from .._selection import check_indices
-from .._timefreq.extrapolation import Extrapolator
-from .._timefreq.transforms import Analysis, phasors
 from .._types import Frequencies, Indices, Instance
-from .bands import Bands
+from .bands.core import Bands
 from .model import BandModel
 
 # Epochs get at least this many frames per window, so that images of them look smooth.

@@ -7,12 +7,12 @@ import mne
 import numpy as np
 
 from .._checks import check_option, check_positive
-from .._timefreq.transforms import Window
+from .._dsp.transforms import Window
 from .._types import Frequencies, Seed, Verbose
+from .bands.planning import Request
 from .docs import fill_parameters
 from .fields import COMPLEX
 from .frequency import FrequencyICA
-from .planning import Request
 
 
 @fill_parameters

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._contract.fields import Layout
+from .._ica.fields import Layout
 from .._storage.schema import Fields
 from .model import BandModel
 

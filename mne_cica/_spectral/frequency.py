@@ -13,26 +13,26 @@ from mne.time_frequency import AverageTFR, BaseTFR
 from numpy.typing import ArrayLike
 
 from .._checks import check_int, check_positive, check_rng
-from .._contract.attributes import Fitted
-from .._contract.base import BaseICA
-from .._contract.fitting import Problem
+from .._dsp import transforms
+from .._dsp.transforms import Window
+from .._ica.attributes import Fitted
+from .._ica.base import BaseICA
+from .._ica.fitting import Problem
 from .._parallel import count_jobs
 from .._recordings.recording import Recording
 from .._selection import check_indices, check_range
 from .._storage.schema import Fields
-from .._timefreq import transforms
-from .._timefreq.transforms import Window
 from .._types import Frequencies, Indices, Instance, Panels, Seed
 from ..solvers._solve import Settings
 from ..viz import animate_complex_topomap, plot_erp_image
 from . import plots
 from .activations import Activations, check_epochs, choose_activations
-from .bands import Bands
+from .bands.core import Bands
+from .bands.planning import Request, plan_bands
 from .fields import from_version_1
-from .fit import Recipe, fit_model
+from .fit.core import Recipe, fit_model
+from .fit.options import complete_fit_params, resolve_settings
 from .model import BandModel
-from .options import complete_fit_params, resolve_settings
-from .planning import Request, plan_bands
 
 # The pull towards the broadband fit is worth this many frames per component.
 _SHRINKAGE = 3.0

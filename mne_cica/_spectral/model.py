@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import check_positive, format_freqs
-from .._contract.model import Model
+from .._dsp.response import BandsOnly, Correction, Product, Response
+from .._dsp.transforms import Window
+from .._ica.model import Model
 from .._recordings.streaming import Intake
-from .._timefreq.response import BandsOnly, Correction, Product, Response
-from .._timefreq.transforms import Window
-from .bands import Bands
+from .bands.core import Bands
 
 
 @dataclass(frozen=True, eq=False)

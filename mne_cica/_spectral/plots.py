@@ -10,7 +10,7 @@ from mne.time_frequency import AverageTFR, EpochsTFR
 from numpy.typing import ArrayLike
 
 from .._checks import check_int
-from .._statistics.coherence import itc_threshold
+from .._dsp.itc import itc_threshold
 from .._types import Frequencies, Panels
 from ..viz._components import connect_clicks, draw_map_grid
 from ..viz._erp_image import plot_itc

@@ -4,7 +4,7 @@ from typing import Any
 
 import mne
 
-from .._timefreq.transforms import Window
+from .._dsp.transforms import Window
 from .._types import Seed, Verbose
 from .docs import fill_parameters
 from .fields import SPECTRAL

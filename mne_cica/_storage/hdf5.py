@@ -23,7 +23,7 @@ from .._mne import logger, warn
 from .._types import PathLike
 from .schema import Fields
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _TITLE = "mne_cica"
 _STORED_KINDS = {"dict", "ndarray", "int", "unicode"}

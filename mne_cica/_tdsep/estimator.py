@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._checks import check_int, check_option, check_positive
-from .._contract.attributes import Fitted
-from .._contract.base import BaseICA
-from .._contract.fields import Layout
-from .._contract.fitting import Problem
+from .._ica.attributes import Fitted
+from .._ica.base import BaseICA
+from .._ica.fields import Layout
+from .._ica.fitting import Problem
 from .._recordings.recording import Recording
 from .._selection import check_indices
 from .._types import Fittable, Indices, Panels

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._contract.fitting import Problem
-from .._contract.model import Model
+from .._ica.fitting import Problem
+from .._ica.model import Model
 from .._mne import warn
 from .._parallel import single_blas_thread
 from ..solvers._jacobi import joint_diagonalize

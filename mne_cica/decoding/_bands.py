@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft, signal
 
 from .._checks import check_memory, check_positive
-from .._drift import polynomial_drift
-from .._timefreq.transforms import Analysis, Window, make_taper
+from .._dsp.transforms import Analysis, Window, make_taper
+from .._dsp.trends import polynomial_drift
 
 Band: TypeAlias = tuple[float, float]
 #: Single frequencies and ranges, as a user gives them.

@@ -9,7 +9,7 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_option, check_positive
-from .._timefreq.transforms import Window
+from .._dsp.transforms import Window
 from .._types import Picks, Seed
 from . import _unmixing
 from ._bands import Band, Bands, Framing, band_name

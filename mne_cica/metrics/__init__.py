@@ -1,6 +1,6 @@
 """How good a decomposition is, and which of its findings to trust."""
 
-from ._change import CleaningSummary, summarize_cleaning
+from .._cleaning.evidence.summary import CleaningSummary, summarize_cleaning
 from ._comparison import ModelComparison, compare_models
 from ._independence import (
     Dependence,
@@ -9,11 +9,11 @@ from ._independence import (
     mutual_information_reduction,
     residual_dependence,
 )
-from ._phase import PhaseGradient, non_real_share, phase_gradient
 from ._stability import Stability, stability
 from ._table import component_table
-from ._waves import travelling_waves
-from ._waves_result import Waves
+from ._waves.core import travelling_waves
+from ._waves.phase import PhaseGradient, non_real_share, phase_gradient
+from ._waves.result import Waves
 
 __all__ = [
     "CleaningSummary",

@@ -9,9 +9,9 @@ from scipy import stats
 
 from .._checks import check_int, check_rng
 from .._parallel import single_blas_thread
+from .._spectral.fit.resampling import Resampler
+from .._spectral.fit.unmixing import Guide
 from .._spectral.frequency import FrequencyICA
-from .._spectral.resampling import Resampler
-from .._spectral.unmixing import Guide
 from .._types import Fittable, Panels, Seed
 from ..solvers._planes import adjoint
 from ..solvers._whitening import nearest_unitary, principal_axes

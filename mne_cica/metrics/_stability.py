@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from .._checks import check_int, check_rng
 from .._parallel import single_blas_thread
+from .._spectral.fit.resampling import Resampler
 from .._spectral.frequency import FrequencyICA
-from .._spectral.resampling import Resampler
 from .._types import Fittable, Panels, Seed
 from ..solvers._matching import best_order, source_coherence
 from ..solvers._planes import covariance

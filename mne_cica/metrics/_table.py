@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 
 from .._recordings.channels import type_scales
+from .._spectral.fit.resampling import check_model
 from .._spectral.frequency import FrequencyICA
-from .._spectral.resampling import check_model
 from ._peaks import spectral_peak
-from ._phase import non_real_share
 from ._stability import Stability
+from ._waves.phase import non_real_share
 
 
 def component_table(

@@ -130,7 +130,7 @@ class Dipoles:
         Returns
         -------
         fig : instance of matplotlib.figure.Figure
-            The figure; in MNE's 3D modes, its scene.
+            The figure; in MNE's 3D modes, its context.
         """
         dipoles = self.to_mne(picks)
         if subject is not None:

@@ -10,7 +10,7 @@ from mne.io.constants import FIFF
 from mne.preprocessing import ICA
 from scipy.linalg import orth
 
-from .._channels.names import electrodes
+from .._cleaning.channels.names import electrodes
 from .._mne import warn
 from .._recordings.channels import pre_whitening, type_scales
 from .._selection import check_indices

@@ -12,8 +12,8 @@ from .._mne import logger, warn
 from .._parallel import run_tasks
 from .._recordings.channels import sensor_moments
 from .._recordings.recording import Recording, remove_spans
-from .._statistics.ensembles import PER_FREQUENCY, STEPS, Design, run_tests
 from .._types import Fittable, Picks, Seed, Verbose
+from ._ensembles import PER_FREQUENCY, STEPS, Design, run_tests
 
 _MIN_FRAMES = 8
 _MIN_WINDOW = 8

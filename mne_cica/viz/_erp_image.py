@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from .._checks import check_int, check_positive
-from .._statistics.coherence import itc_threshold
-from .._timefreq.transforms import phasors
+from .._dsp.itc import itc_threshold
+from .._dsp.transforms import phasors
 from .._types import Panels
 from ._colors import PHASE_CMAP, label_phase_axis
 from ._figures import check_axes, finish, make_panels, new_figure

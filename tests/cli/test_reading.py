@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_cica._channels.positions import place_channels
+from mne_cica._cleaning.channels.positions import place_channels
 from mne_cica._cli._reading.headset import read_headset
 from mne_cica._cli._reading.montages import read_montage
 from mne_cica._cli._reading.recordings import mark_gaps, read_recording

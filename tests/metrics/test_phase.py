@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mne_cica import metrics
-from mne_cica.metrics._layout import Layout
-from mne_cica.metrics._plane_wave import misfits_of, standardise
-from mne_cica.metrics._wave_tests import holm
+from mne_cica.metrics._waves.layout import Layout
+from mne_cica.metrics._waves.plane_wave import misfits_of, standardise
+from mne_cica.metrics._waves.significance import holm
 
 
 @cache

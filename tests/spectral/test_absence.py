@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mne_cica._spectral.absence import spare_absent_bands
+from mne_cica._spectral.finish.absence import spare_absent_bands
 
 
 def test_each_absent_source_gets_the_weakest_that_is_left():

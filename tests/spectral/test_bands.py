@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from mne_cica import ComplexICA, SpectralICA
 from mne_cica._recordings.recording import Recording
-from mne_cica._spectral.frames import frame_starts
+from mne_cica._spectral.bands.frames import frame_starts
 
 
 def recording(sfreq, slope=1.0, seconds=60, extra=0.0):

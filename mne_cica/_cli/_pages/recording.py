@@ -5,11 +5,11 @@ import re
 
 import mne
 
-from ..._artefacts.detection import Search
-from ..._channels.decision import some_of
+from ..._cleaning.channels.decision import some_of
+from ..._cleaning.detection import Search
+from ..._cleaning.evidence.spectra import plot_before_after
 from ..._recordings.channels import can_draw_maps
 from ...report import add_components
-from ...viz._cleaning import plot_before_after
 from .._job import TABLE
 from .._messages import Progress
 from .._options import KINDS

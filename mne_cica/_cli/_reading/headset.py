@@ -9,7 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._channels.names import kinds_by_name
+from ..._cleaning.channels.names import kinds_by_name
 from .text import Row, TextTable, is_missing, is_number
 
 SUFFIXES = (".csv", ".tsv", ".txt")

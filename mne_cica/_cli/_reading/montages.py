@@ -12,7 +12,7 @@ import mne
 import numpy as np
 from mne.channels import DigMontage
 
-from ..._channels.names import electrodes
+from ..._cleaning.channels.names import electrodes
 from ..._montage import montage_1005
 from .text import Row, TextTable, is_missing, is_number, read_text
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._channels.decision import some_of
-from ..._channels.names import without_accents
+from ..._cleaning.channels.decision import some_of
+from ..._cleaning.channels.names import without_accents
 from ..._mne import original_units, warn
 from ..._types import Fittable
 from . import bids, headset

@@ -1,1 +1,0 @@
-"""Finding artefacts with a fitted model, and subtracting them where they occur."""

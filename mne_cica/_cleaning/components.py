@@ -1,0 +1,98 @@
+"""Targeted subtraction of components that a user, and no detector, has marked."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import fft
+
+from .._dsp.frames import frame_freqs, frame_power, frame_size, frame_spectra
+from .._dsp.gains import range_gain
+from .._dsp.profile import Profile, measure_profile, without_peaks
+from .._dsp.segments import Segments
+from .._dsp.wiener import Rule, artefact_part
+from .._ica.model import Model
+from .._ica.sources import compute_sources
+from .._parallel import in_threads
+from .._recordings.recording import Recording
+from .._recordings.segments import subtract_segments
+
+# The frames from which a fit measures its components; the floor is then good to 15 %.
+_N_FRAMES, _N_BATCHES = 256, 4
+# The spacing in Hz at which a component's map is sampled, and the share of its size
+# that may be lost in writing it as a few real maps.
+_MAP_STEP, _MAP_TOLERANCE = 0.25, 1e-3
+_PADDING = 2.0
+
+
+def measure_components(model: Model, recording: Recording) -> Profile | None:
+    """Return the quiet spectrum of each component; None if no stretch holds a frame."""
+    size = frame_size(recording.sfreq)
+    firsts = np.concatenate(
+        [np.arange(a, b - size + 1, size // 2) for a, b in recording.spans]
+    )
+    if not len(firsts):
+        return None
+    firsts = firsts[
+        np.linspace(0, len(firsts) - 1, min(len(firsts), _N_FRAMES)).astype(int)
+    ]
+    freqs, intake = frame_freqs(recording.sfreq), model.intake
+
+    def measure(chosen: np.ndarray) -> np.ndarray:
+        frames = np.array([intake(recording.peek(at, at + size)) for at in chosen])
+        spectra = np.ascontiguousarray(frame_spectra(frames, recording.sfreq).T)
+        sources = model.unmix(spectra, freqs)
+        return (sources.real**2 + sources.imag**2).transpose(1, 2, 0)
+
+    batches = np.array_split(firsts, min(len(firsts), _N_BATCHES))
+    return measure_profile(freqs, np.concatenate(in_threads(measure, batches), axis=1))
+
+
+def subtract_components(
+    model: Model,
+    recording: Recording,
+    marks: Mapping[int, np.ndarray],
+    profile: Profile | None,
+) -> None:
+    """Subtract components, within their ranges, while they stand above the floor."""
+    spans = recording.pieces()
+    samples = np.concatenate([np.arange(*span) for span in spans])
+    courses = compute_sources(model, recording)[list(marks)][:, samples]
+    sources = Segments(
+        courses, recording.sfreq, np.diff(spans)[:, 0], spans[:, 0] / recording.sfreq
+    )
+    if profile is None:
+        profile = measure_profile(*frame_power(sources.above(1.0)))
+    else:
+        profile = profile.select(list(marks))
+    profile = without_peaks(profile)
+    for row, (index, ranges) in enumerate(marks.items()):
+        own, step = profile.select([row]), profile.freqs[1]
+        inside = range_gain(own.freqs, ranges + np.array([-step, step])) > 0
+        own = own._replace(rise=own.rise * inside)
+        part = artefact_part(sources.like(courses[row]), own, Rule())
+        subtract_segments(recording, spans, *_through_maps(model, index, ranges, part))
+
+
+def _through_maps(
+    model: Model, index: int, ranges: np.ndarray, part: Segments
+) -> tuple[np.ndarray, Segments]:
+    """Write a time course under its complex maps as a few under real maps."""
+    freqs = np.arange(0, part.sfreq / 2 + _MAP_STEP, _MAP_STEP)
+    scales = np.sqrt((model.maps**2).sum(axis=1)) + 1e-300
+    maps = model.at(freqs, [index])[0][..., 0] / scales
+    _, values, axes = np.linalg.svd(
+        np.vstack([maps.real, maps.imag]), full_matrices=False
+    )
+    axes = axes[values > _MAP_TOLERANCE * values[0]]
+    out = np.empty((len(axes), part.data.shape[1]))
+    for _, samples in part.batches():
+        n_fft = fft.next_fast_len(
+            samples.shape[1] + int(_PADDING * part.sfreq), real=True
+        )
+        grid = fft.rfftfreq(n_fft, 1 / part.sfreq)
+        spectra = fft.rfft(part.data[0, samples], n_fft) * range_gain(grid, ranges)
+        for row, gains in zip(out, axes @ maps.T, strict=True):
+            row[samples] = fft.irfft(spectra * np.interp(grid, freqs, gains), n_fft)[
+                :, : samples.shape[1]
+            ]
+    return scales[:, np.newaxis] * axes.T, part.like(out)

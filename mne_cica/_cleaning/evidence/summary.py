@@ -1,0 +1,212 @@
+"""What a cleaning changed, in each channel and frequency band."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from scipy import fft, signal
+
+from ..._recordings.recording import Recording, kind_of
+from ..._recordings.survey import segment_starts, typical_span
+from ..._selection import check_range
+from ..._types import Fittable, Panels, Picks
+from ...viz._figures import finish, make_panels
+
+_BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 45.0),
+    "high": (45.0, np.inf),
+}
+_SEGMENT = 2.0  # seconds
+# A channel has grown if a band rose by this many dB, and by this share of the channel's
+# power: a band that a filter has emptied rises by many dB for nothing.
+_GROWTH, _NEGLIGIBLE = 1.0, 0.01
+_MAX_LABELS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningSummary:
+    """What a cleaning changed; the result of :func:`summarize_cleaning`.
+
+    Attributes
+    ----------
+    table : instance of pandas.DataFrame
+        A row for each channel and band, with ``channel``, ``ch_type``, ``band``,
+        ``fmin`` and ``fmax``. ``change_db`` is the power after cleaning over that
+        before, so it is negative where something was removed. ``removed_percent`` is
+        the power of the difference as a share of that before; it also shows a change
+        that leaves the power as it was.
+    grown : list of str
+        The channels in which a band gained over 1 dB, and over 1 % of the channel's
+        power. Cleaning has added something to them.
+    """
+
+    table: pd.DataFrame
+    grown: list[str]
+
+    def __repr__(self) -> str:
+        change = self.table["change_db"]
+        return (
+            f"<CleaningSummary | {self.table['channel'].nunique()} channels, changed "
+            f"by {change.min():+.1f} to {change.max():+.1f} dB, {len(self.grown)} grew>"
+        )
+
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
+        """Plot the change of each channel and band, and mark the channels that grew.
+
+        Parameters
+        ----------
+        axes : instance of Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : instance of matplotlib.figure.Figure
+            The figure.
+        """
+        names = self.table["channel"].unique()
+        change = self.table["change_db"].to_numpy().reshape(len(names), -1).T
+        bands = self.table[["band", "fmin", "fmax"]][: len(change)].itertuples(
+            index=False
+        )
+        width = float(np.clip(2.5 + 0.2 * len(names), 5, 10))
+        (ax,) = make_panels(axes, 1, 1, (width, 1.3 + 0.25 * len(change)))
+        limit = np.ceil(max(np.abs(change).max(), 3))
+        # Beyond 3 dB the colours are compressed, so that mains hides no small change.
+        norm = SymLogNorm(3, vmin=-limit, vmax=limit)
+        image = ax.imshow(
+            change,
+            "RdBu_r",
+            norm,
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        columns = np.arange(0, len(names), -(-len(names) // _MAX_LABELS))
+        ax.set_xticks(columns, names[columns], rotation=90, parse_math=False, size=8)
+        labels = [f"{name}, {low:.3g}–{high:.3g} Hz" for name, low, high in bands]
+        ax.set_yticks(np.arange(len(change)), labels, parse_math=False)
+        grown = np.flatnonzero(np.isin(names, self.grown))
+        ax.plot(grown, change[:, grown].argmax(axis=0), "k^", markersize=4)
+        note = f"; {len(grown)} of the channels grew (▲)" if len(grown) else ""
+        ax.set_title(f"Power after cleaning, relative to before{note}", size="medium")
+        ticks = [t for t in (-30, -10, -3, -1, 0, 1, 3, 10, 30) if abs(t) <= limit]
+        ax.figure.colorbar(image, ax=ax, label="Change (dB)", ticks=ticks, format="%g")
+        return finish(ax, show)
+
+
+def summarize_cleaning(
+    before: Fittable,
+    after: Fittable,
+    *,
+    picks: Picks = None,
+    bands: Mapping[str, tuple[float | None, float | None]] | None = None,
+) -> CleaningSummary:
+    """Measure what any cleaning changed in each channel and frequency band.
+
+    Spans that are annotated as bad in ``before`` are left out.
+
+    Parameters
+    ----------
+    before, after : instance of Raw | Epochs
+        The same samples, before and after cleaning.
+    picks : str | array-like | slice | None
+        The channels of ``before``. None takes its good data channels.
+    bands : dict | None
+        Names and limits in Hz; a limit of None is open. The default is delta (1–4),
+        theta (4–8), alpha (8–13), beta (13–30), gamma (30–45) and "high", the rest. A
+        band that the data do not resolve is left out.
+
+    Returns
+    -------
+    summary : instance of CleaningSummary
+        The table, the channels that grew, and a plot.
+    """
+    old = Recording.for_fit(before, picks)
+    return compare(old, _counterpart(old, after), bands, old.n_times)
+
+
+def _counterpart(old: Recording, after: Fittable) -> Recording:
+    kind = kind_of(after)
+    if missing := [name for name in old.ch_names if name not in after.ch_names]:
+        raise ValueError(
+            f"after lacks the channels {missing}. Leave them out of picks."
+        )
+    new = Recording(after, [after.ch_names.index(name) for name in old.ch_names])
+    shapes = [(r.kind, r.sfreq, r.n_times, len(r.inst.times)) for r in (old, new)]
+    if shapes[0] != shapes[1]:
+        raise ValueError(
+            f"before and after must hold the same samples, got {old.kind} with "
+            f"{old.n_times} at {old.sfreq:g} Hz and {kind} with {new.n_times} at "
+            f"{new.sfreq:g} Hz. Crop, resample and drop epochs in both alike."
+        )
+    return new
+
+
+def compare(
+    old: Recording,
+    new: Recording,
+    bands: Mapping[str, tuple[float | None, float | None]] | None,
+    most: int,
+) -> CleaningSummary:
+    """Summarize the change between two recordings from up to ``most`` segments."""
+    length = min(round(_SEGMENT * old.sfreq), typical_span(old))
+    freqs = fft.rfftfreq(length, 1 / old.sfreq)
+    limits = _resolved(_BANDS if bands is None else bands, freqs)
+    inside = np.array(
+        [(freqs >= low) & (freqs < high) for low, high in limits.values()]
+    )
+    taper, ramp = signal.get_window("hann", length), np.linspace(-1, 1, length)
+    power = np.zeros((3, len(old.picks), len(freqs)))
+    for start in segment_starts(old, length, most):
+        pair = np.array([data.peek(start, start + length) for data in (old, new)])
+        pair -= pair.mean(axis=-1, keepdims=True)
+        pair -= (pair @ ramp / (ramp @ ramp))[..., np.newaxis] * ramp
+        first, second = fft.rfft(pair * taper)
+        power += np.abs([first, second, first - second]) ** 2
+    if not np.isfinite(power).all():
+        raise ValueError("after has NaN or Inf where before has none.")
+    was, is_now, difference = power @ inside.T
+    floor = 1e-12 * was.sum(axis=1, keepdims=True) + 1e-100
+    change = 10 * np.log10((is_now + floor) / (was + floor))
+    matters = is_now - was > _NEGLIGIBLE * is_now.sum(axis=1, keepdims=True)
+    grown = ((change > _GROWTH) & matters).any(axis=1)
+    rows = [
+        (name, ch_type, band, low, min(high, old.sfreq / 2))
+        for name, ch_type in zip(
+            old.ch_names, old.inst.get_channel_types(old.picks), strict=True
+        )
+        for band, (low, high) in limits.items()
+    ]
+    table = pd.DataFrame(rows, columns=["channel", "ch_type", "band", "fmin", "fmax"])
+    table["change_db"] = change.ravel()
+    table["removed_percent"] = (100 * difference / (was + floor)).ravel()
+    return CleaningSummary(table, [old.ch_names[k] for k in np.flatnonzero(grown)])
+
+
+def _resolved(
+    bands: Mapping[str, tuple[float | None, float | None]], freqs: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Return the limits of the bands that hold one of some frequencies."""
+    if not isinstance(bands, Mapping):
+        raise TypeError(f"bands must be a dict of (fmin, fmax) by name, got {bands!r}.")
+    limits = {name: check_range(*pair) for name, pair in bands.items()}
+    kept = {
+        name: (low, high)
+        for name, (low, high) in limits.items()
+        if ((freqs >= low) & (freqs < high)).any()
+    }
+    if not kept:
+        raise ValueError(
+            f"None of the bands {limits} holds a frequency of the data, which go up to "
+            f"{freqs[-1]:g} Hz. Choose other bands."
+        )
+    return kept

@@ -1,0 +1,1 @@
+"""The kinds of artefact, one module or folder each."""

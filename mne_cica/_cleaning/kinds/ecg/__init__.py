@@ -1,0 +1,1 @@
+"""The heart's field and pulse."""

@@ -1,0 +1,114 @@
+"""The directions of a blink, kept free of what the brain does at the same time."""
+
+import numpy as np
+from scipy import signal
+
+from ...._dsp.evoked import MIN_EVENTS, quiet_averages
+from ...._dsp.segments import Segments
+from ...._dsp.spatial import (
+    SpatialFilters,
+    chance_factor,
+    covariance,
+    least_leak,
+    rising,
+)
+from .evidence import Source, View, focus_of
+
+# The map is measured in a band with soft edges, in Hz. The higher its lower edge, the
+# less of a response gets in, and the less of the blink. Above it alpha takes over.
+_LOWER_EDGES, _UPPER_EDGE = (4.0, 5.0, 6.0), 7.0
+# That edge is raised until chance moves the map by this share of its largest value,
+# given so many independent samples per second.
+_MAX_ERROR, _INDEPENDENT = 0.04, 8.0
+# If this share of the blinks' power is locked to known events, those are the stimuli,
+# and the map is free of their responses already.
+_LOCKED = 0.06
+# A blink has more than one dimension, since lids and eyeballs move apart. The others
+# count if their power rises by this factor beyond chance, and they lean to the eyes.
+_MIN_FACTOR, _MIN_FOCUS, _MAX_FOLLOWERS = 1.5, 0.7, 5
+# Background that leaks into a filter averages out over trials, and a response does not.
+# So it counts this many times; more would make the filter hinge on the map's errors.
+_RESPONSE_WEIGHT, _MAX_FOCUS = 15.0, 1.0
+
+
+def blink_directions(
+    view: View, blink: Source, white: SpatialFilters
+) -> SpatialFilters:
+    """Return the direction of a blink, and those of what else rises with it."""
+    own = _own_map(view, blink)
+    # The map that fits best tells whether there are others. Beside a noisier one, its
+    # error would pass for one of them, and let a response through.
+    others = _followers(view, blink, blink.map, white)
+    if others and own is not blink.map:
+        others = _followers(view, blink, own, white)
+    return least_leak(np.column_stack([own, *others]), _sparing(view, blink, white))
+
+
+def _sparing(view: View, blink: Source, white: SpatialFilters) -> SpatialFilters:
+    """Return a whitening under which filters keep out the responses to known events."""
+    averages, trials = quiet_averages(view.slow, view.conditions, blink.quiet)
+    if not len(trials):
+        return white
+    factors, axes = rising(covariance(averages, trials), white)
+    chance = chance_factor(len(white), view.n_independent(trials > 0)) / trials.mean()
+    # The eyes also answer a stimulus, with a glance.
+    cerebral = [focus_of(values, view.zones) < _MAX_FOCUS for values in axes.maps.T]
+    sizes = np.sqrt(1 + _RESPONSE_WEIGHT * (factors - chance).clip(0) * cerebral)
+    return SpatialFilters(axes.filters / sizes[:, np.newaxis], axes.maps * sizes)
+
+
+def _followers(
+    view: View, blink: Source, own: np.ndarray, white: SpatialFilters
+) -> list[np.ndarray]:
+    """Return the maps of what rises with a blink, besides its ``own`` map."""
+    main = least_leak(own[:, np.newaxis], white)
+    rest = np.eye(len(own)) - main.maps @ main.filters
+    factors, others = rising(
+        rest @ covariance(view.unlocked, blink.active) @ rest.T, white
+    )
+    least = _MIN_FACTOR * chance_factor(len(rest), view.n_independent(blink.active))
+    count = min((factors > least).sum(), _MAX_FOLLOWERS, len(rest) // 4)
+    return [
+        m for m in others.maps.T[:count] if not focus_of(m, view.zones) < _MIN_FOCUS
+    ]
+
+
+def _own_map(view: View, blink: Source) -> np.ndarray:
+    """Return a blink's map, measured where a response to a stimulus has least part.
+
+    Blinks may follow a stimulus that is marked nowhere. The response to it is then in
+    the mean blink, but blurred by their varying delay, which leaves little of it at
+    the blink's upper frequencies. A map from those is noisier, and has less bias.
+    """
+    slow, course = view.slow, blink.filter @ view.slow.data
+    course *= np.sign((course**3).sum())
+    usual = np.quantile(np.abs(course[blink.active > 0.5]), 0.9)
+    peaks = signal.find_peaks(
+        course * blink.active, usual / 3, distance=0.4 * slow.sfreq
+    )[0]
+    left = (
+        blink.active @ (blink.filter @ view.unlocked) ** 2 / (blink.active @ course**2)
+    )
+    if len(peaks) < MIN_EVENTS or left < 1 - _LOCKED:
+        return blink.map
+    power = slow.like(course**2).smoothed(0.2).data[0]
+    weights = blink.active / np.maximum(power / usual**2 * 3, 1)  # no jolt decides
+    data = _upper_band(slow.like(view.unlocked), blink, weights)
+    own = blink.filter @ data
+    during, outside = (data @ (own * w) / w.sum() for w in (weights, blink.quiet))
+    # The background has a part in this map, which the quiet times show.
+    if blink.filter @ outside > 0.5 * blink.filter @ during:
+        return blink.map
+    return (during - outside) / (blink.filter @ (during - outside))
+
+
+def _upper_band(channels: Segments, blink: Source, weights: np.ndarray) -> np.ndarray:
+    """Return the highest band in which the blinks still give a good map."""
+    errors = []
+    for low in _LOWER_EDGES:
+        data = channels.band(low, _UPPER_EDGE).data
+        noise = (data**2 @ blink.quiet).mean() / blink.quiet.sum()
+        energy = weights @ (blink.filter @ data) ** 2 * _INDEPENDENT / channels.sfreq
+        errors.append(np.sqrt(noise / energy) / np.abs(blink.map).max())
+    low = float(np.interp(_MAX_ERROR, np.maximum.accumulate(errors), _LOWER_EDGES))
+    return channels.band(low, _UPPER_EDGE).data

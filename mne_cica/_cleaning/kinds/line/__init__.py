@@ -1,0 +1,1 @@
+"""Mains, and the combs of stimulators."""

@@ -1,0 +1,187 @@
+"""Mains and the combs of stimulators, in a recording.
+
+Lines are not taken for components. Each harmonic has maps of its own, often several,
+and a few seconds show them more exactly than a decomposition of all frequencies could.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import pairwise
+
+import numpy as np
+
+from ...._checks import check_positive, format_freqs
+from ...._parallel import count_threads, in_threads
+from ...._recordings.recording import Recording
+from ...._recordings.survey import typical_span
+from ...._types import Frequencies
+from ...findings import NO_COMPONENT, CannotLook, Finding
+from .comb import Line, estimate_comb, is_faint_alias, measure_comb
+from .search import SEGMENT, find_combs, is_mains, measure_spectra
+
+# Seconds. The maps of mains change with every movement, so they are measured anew in
+# blocks about this long, which fade into each other over the overlap.
+_BLOCK, _OVERLAP = 40.0, 2.0
+# The most blocks that threads work on at once, since each needs memory of its own.
+_AT_ONCE = 4
+# The search reads at most this many seconds, spread over the recording, and values.
+_SURVEY, _SURVEY_VALUES = 160.0, 2**22
+# Seconds. Shorter segments cannot tell 50 Hz from 60 Hz.
+_MIN_SEGMENT = 0.15
+
+
+def check_line_freq(line_freq: Frequencies) -> list[float]:
+    """Return the fundamentals that a user named, or raise."""
+    named = [] if line_freq is None else np.ravel(line_freq).tolist()
+    return list(dict.fromkeys(check_positive("line_freq", freq) for freq in named))
+
+
+def find_in(recording: Recording, line_freq: Frequencies = None) -> list[Finding]:
+    """Return one finding for mains and for each named comb, if the data show them."""
+    named = check_line_freq(line_freq)
+    if typical_span(recording) < _MIN_SEGMENT * recording.sfreq:
+        raise CannotLook(
+            f"Stretches under {_MIN_SEGMENT} s resolve no spectral line. Clean the "
+            "continuous recording, or longer epochs"
+        )
+    spectra = measure_spectra(_sample(recording, SEGMENT, 8, 0.5), recording.sfreq)
+    if not (combs := find_combs(spectra, _with_header(named, recording))):
+        return []
+    data = _sample(recording, _BLOCK, 3, 0)
+    findings = []
+    for nominal, fundamental in combs:
+        lines, course = measure_comb(data, spectra, nominal, fundamental)
+        # An alias lands where nobody expects a change, so a faint one is only
+        # reported, unless its comb was asked for by name.
+        faint = [
+            line
+            for line in lines
+            if nominal not in named and is_faint_alias(line, lines)
+        ]
+        if lines := [line for line in lines if line not in faint]:
+            findings.append(_describe(nominal, lines, faint, course))
+    return findings
+
+
+def _with_header(named: list[float], recording: Recording) -> list[float]:
+    """Let the header, which is often wrong, add to the search but not narrow it."""
+    if not (header := recording.inst.info["line_freq"]):
+        return named
+    unseen = header > recording.sfreq / 2 and not any(map(is_mains, named))
+    return (
+        check_line_freq([*named, header]) if unseen or not is_mains(header) else named
+    )
+
+
+def _sample(
+    recording: Recording, seconds: float, least: int, overlap: float
+) -> np.ndarray:
+    """Return usable segments of up to ``seconds``, spread over the recording."""
+    budget = min(_SURVEY * recording.sfreq, _SURVEY_VALUES / len(recording.picks))
+    wanted = min(
+        seconds * recording.sfreq, max(budget / least, SEGMENT * recording.sfreq)
+    )
+    length = min(round(wanted), typical_span(recording))
+    step = max(round((1 - overlap) * length), 1)
+    starts = np.concatenate(
+        [np.arange(first, last - length + 1, step) for first, last in recording.spans]
+    )
+    count = min(max(int(budget / length), least), len(starts))
+    chosen = starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
+    return np.array([recording.peek(start, start + length) for start in chosen])
+
+
+def _describe(
+    nominal: float, lines: list[Line], faint: list[Line], course: np.ndarray
+) -> Finding:
+    name = "mains" if is_mains(nominal) else "comb"
+    fundamental, (low, high) = course.mean(), np.quantile(course, [0.05, 0.95])
+    height = max(line.height for line in lines)
+    places = [abs(line.carrier) for line in lines]
+    aliased = sum(line.aliased for line in lines)
+    numbers = [line.harmonic for line in lines]
+    teeth = f"{len(lines)} harmonics" if len(lines) > 1 else f"harmonic {numbers[0]}"
+    # A wider range is that of stretches in which there was no line to follow.
+    drift = f" ± {(high - low) / 2:.2f}" if 0.01 < high - low < 0.3 else ""
+    evidence = (
+        f"{name} at {fundamental:.2f}{drift} Hz, up to "
+        f"{10 * np.log10(height):.0f} dB above the background"
+        + ("" if numbers == [1] else f", in {teeth}")
+        + (f" ({aliased} aliased)" if aliased else "")
+    )
+    if faint:
+        left = format_freqs(sorted(abs(line.carrier) for line in faint))
+        evidence += f"; faint aliases at {left} stay unless line_freq={nominal:g}"
+    reaches = [min(2 * line.widths.max(), line.reach) for line in lines]
+    bands = sorted(
+        (round(max(place - reach, 0), 2), round(place + reach, 2))
+        for place, reach in zip(places, reaches, strict=True)
+    )
+    params = {"fundamental": float(fundamental), "lines": list(map(asdict, lines))}
+    score = max(1 - 1 / height, 0.0)
+    return Finding(NO_COMPONENT, "line", tuple(bands), evidence, score, params=params)
+
+
+def lines_of(finding: Finding) -> list[Line]:
+    """Return the teeth of the comb that a finding describes."""
+    return [Line(**line) for line in finding.params["lines"]]
+
+
+def subtract(
+    findings: Sequence[Finding], recording: Recording, targeted: bool = True
+) -> None:
+    """Subtract combs from a loaded recording, in place.
+
+    If ``targeted``, their drift and maps are followed in these data. Otherwise the
+    filters that were stored with the findings are used, which is linear.
+    """
+    if not findings:
+        return
+    pieces = recording.pieces()
+    for lines in map(lines_of, findings):
+        for start, waveform in _waveforms(recording, pieces, lines, targeted):
+            stop = start + waveform.shape[1]
+            recording.write(start, recording.peek(start, stop) - waveform)
+
+
+def _waveforms(
+    recording: Recording, pieces: np.ndarray, lines: list[Line], adaptive: bool
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield ``(start, waveform)``. Samples once yielded are not read again."""
+    block = _BLOCK * recording.sfreq
+    lengths = np.diff(pieces).ravel()
+    for length in np.unique(lengths).tolist():
+        starts = pieces[lengths == length, 0]
+        if length > 1.5 * block:
+            for start in starts:
+                yield from _in_blocks(recording, start, length, lines, adaptive)
+            continue
+        # Short pieces of one length, such as epochs, pool their evidence.
+        n_batches = min(max(round(len(starts) * length / block), 1), len(starts))
+        for batch in np.array_split(starts, n_batches):
+            data = np.array([recording.peek(start, start + length) for start in batch])
+            waveforms = estimate_comb(data, recording.sfreq, lines, adaptive)
+            yield from zip(batch.tolist(), waveforms, strict=True)
+
+
+def _in_blocks(
+    recording: Recording, first: int, length: int, lines: list[Line], adaptive: bool
+) -> Iterator[tuple[int, np.ndarray]]:
+    overlap = round(_OVERLAP * recording.sfreq)
+    count = round(length / (_BLOCK * recording.sfreq))
+    edges = first + np.linspace(0, length - overlap, count + 1).astype(int)
+    fade, tail = np.cos(np.linspace(0, np.pi / 2, overlap)) ** 2, None
+    blocks, at_once = list(pairwise(edges.tolist())), min(count_threads(None), _AT_ONCE)
+
+    def estimate(block: tuple[int, int]) -> np.ndarray:
+        data = recording.peek(block[0], block[1] + overlap)[np.newaxis]
+        return estimate_comb(data, recording.sfreq, lines, adaptive)[0]
+
+    for some in (blocks[k : k + at_once] for k in range(0, count, at_once)):
+        for (start, stop), waveform in zip(
+            some, in_threads(estimate, some), strict=True
+        ):
+            if tail is not None:
+                waveform[:, :overlap] += fade * (tail - waveform[:, :overlap])
+            tail = waveform[:, -overlap:]
+            yield start, waveform if stop == edges[-1] else waveform[:, :-overlap]

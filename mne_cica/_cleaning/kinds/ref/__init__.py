@@ -1,0 +1,1 @@
+"""What reference channels record too."""

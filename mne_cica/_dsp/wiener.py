@@ -1,0 +1,149 @@
+"""The part of a source that stands above its floor, in time and frequency.
+
+Each short-time Fourier coefficient is weighted by the Wiener gain, artefact power over
+total power, and by whether an artefact is present at all.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._parallel import in_threads
+from .drift import without_drift
+from .frames import analyse, frame_freqs, frame_power, hop_size, synthesise
+from .gains import band_gain, ramp
+from .profile import Profile, least_power, mean_level, passband, zones
+from .segments import Segments
+
+_SMOOTHING = (0.25, 0.5, 0.25)
+_BLOCK_VALUES = 2**16
+# Hops over which a frame has any influence.
+_MARGIN_HOPS = 16
+# A high-pass gives a blink or a step slow tails, which are too weak to be seen alone.
+# This is their power over that of the event, hop by hop, in the lowest two bins.
+_TAILS = 0.3 * np.cos(np.linspace(-np.pi / 2, np.pi / 2, 15)[1:-1])
+_TAIL_BINS = np.array([1.0, 0.3])
+# Data at least this long, in seconds, correct a stored floor from which they differ by
+# more than this factor, as after another filter.
+_ENOUGH, _TOLERANCE = 30.0, 3.0
+
+
+class Rule(NamedTuple):
+    """When and where an artefact is subtracted.
+
+    Attributes
+    ----------
+    present : (float, float)
+        The power over the floor at which it begins to be present, and is fully so. The
+        brain's own power swings by a factor of about 3.
+    fmin, fmax : float
+        The frequencies outside which it is left.
+    led : bool
+        Whether the other sources have a part only while the first one has.
+    """
+
+    present: tuple[float, float] = (3.0, 8.0)
+    fmin: float = 0.0
+    fmax: float = np.inf
+    led: bool = False
+
+
+def artefact_part(traces: Segments, profile: Profile, rule: Rule) -> Segments:
+    """Return the artefact in each source, without offsets or drift."""
+    if profile.rise[:, : len(_TAIL_BINS)].any():
+        traces = without_drift(traces, rule.led)
+    return _Gains.fitted_to(traces, profile, rule).weigh(traces)
+
+
+@dataclass(frozen=True, eq=False)
+class _Gains:
+    """A profile fitted to the data at hand; the bins that are ``seen`` give levels."""
+
+    floor: np.ndarray
+    rise: np.ndarray
+    seen: np.ndarray
+    rule: Rule
+
+    @classmethod
+    def fitted_to(cls, traces: Segments, profile: Profile, rule: Rule) -> "_Gains":
+        freqs = frame_freqs(traces.sfreq)
+
+        def moved(rows: np.ndarray, beyond: float | None = None) -> np.ndarray:
+            return np.array(
+                [np.interp(freqs, profile.freqs, r, right=beyond) for r in rows]
+            )
+
+        floor, rise = moved(profile.floor), moved(profile.rise)
+        rise *= (freqs >= rule.fmin) * band_gain(freqs, 0, rule.fmax)
+        seen = moved(passband(profile.floor * (1 + profile.rise)), 0) > 0.99
+        if traces.duration >= _ENOUGH:
+            own = least_power(frame_power(traces)[1])
+            ratio = own / moved(profile.least)
+            ratio /= ratio.clip(1 / _TOLERANCE, _TOLERANCE)
+            # A filter lowers artefact and floor alike, but noise raises the floor
+            # alone.
+            floor, rise = floor * ratio, np.where(seen, rise / ratio.clip(1), rise)
+            seen &= passband(own)
+        return cls(floor, rise, seen, rule)
+
+    def weigh(self, traces: Segments) -> Segments:
+        """Return the signals under their gains."""
+        sfreq, out = traces.sfreq, np.empty_like(traces.data)
+        hops = max(_BLOCK_VALUES // (len(out) * hop_size(sfreq)), 8 * _MARGIN_HOPS)
+        size, margin = hops * hop_size(sfreq), _MARGIN_HOPS * hop_size(sfreq)
+
+        def work(block: tuple[np.ndarray, int]) -> None:
+            pieces, first = block
+            low = max(first - margin, 0)
+            spectra = analyse(
+                traces.data[:, pieces[:, low : first + size + margin]], sfreq
+            )
+            power = spectra.real**2 + spectra.imag**2
+            for zone in zones(frame_freqs(sfreq), self.rule.led):
+                spectra[..., zone] *= self._gains(power, zone)
+            where = pieces[:, first : first + size]
+            out[:, where] = synthesise(spectra, sfreq)[..., first - low :][
+                ..., : where.shape[1]
+            ]
+
+        blocks = [
+            (pieces, first)
+            for _, pieces in traces.batches()
+            for first in range(0, pieces.shape[1], size)
+        ]
+        in_threads(work, blocks)
+        return traces.like(out)
+
+    def _gains(self, power: np.ndarray, zone: slice) -> np.ndarray:
+        """Return a zone's gains; power is (n_rows, n_pieces, n_frames, n_freqs)."""
+        rise, ratio = (
+            self.rise[:, zone],
+            power[..., zone] / self.floor[:, None, None, zone],
+        )
+        seen = rise * self.seen[:, zone]
+        level = mean_level(ratio.reshape(len(ratio), -1, ratio.shape[-1]), seen)
+        level = ndimage.convolve1d(
+            level.reshape(ratio.shape[:-1]), _SMOOTHING, mode="nearest"
+        )
+        unit = np.maximum(mean_level(seen[:, np.newaxis], seen), 1e-9)
+        spectrum = (rise / unit)[:, np.newaxis, np.newaxis]
+        snr = (level - 1).clip(0)[..., np.newaxis] * spectrum
+        if not zone.start:
+            # Only an artefact that reaches down to 0 Hz has tails.
+            reach = ramp(rise[:, 0] / np.maximum(rise.max(axis=1), 1e-300), 0.05, 0.3)
+            tails, slow = _tails(level) * reach[:, None, None], slice(len(_TAIL_BINS))
+            added = tails[..., np.newaxis] * spectrum[..., slow] * _TAIL_BINS
+            snr[..., slow] = np.maximum(snr[..., slow], added)
+            level = np.maximum(level, 2 * tails)
+        presence = ramp(level[:1] if self.rule.led else level, *self.rule.present)
+        return presence[..., np.newaxis] * snr / (1 + snr)
+
+
+def _tails(level: np.ndarray) -> np.ndarray:
+    """Return the largest power that a neighbouring frame's tail has in each frame."""
+    shape = np.log(_TAILS)[np.newaxis, np.newaxis]
+    return np.exp(
+        ndimage.grey_dilation(np.log(level + 1e-9), structure=shape, mode="nearest")
+    )

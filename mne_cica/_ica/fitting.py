@@ -1,0 +1,136 @@
+"""The steps of a fit that come before and after the decomposition itself."""
+
+import copy
+from dataclasses import dataclass
+from typing import TypeVar
+
+import mne
+import numpy as np
+
+from .._dsp.extrapolation import sharpen_lines
+from .._mne import logger, warn
+from .._parallel import single_blas_thread
+from .._recordings.channels import SensorSpace, fit_sensor_space
+from .._recordings.recording import Recording, kind_of
+from .._recordings.survey import Survey, survey
+from .._types import Fittable
+from ..solvers._whitening import count_components
+from .model import Model
+
+_Model = TypeVar("_Model", bound=Model)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a decomposition is given.
+
+    Attributes
+    ----------
+    recording : Recording
+        The usable data.
+    space : SensorSpace
+        Their scaling and PCA.
+    n_components : int
+        How many components to find; within the rank.
+    decim : int
+        How much the user allows the data to be thinned.
+    survey : Survey
+        Their spectra.
+    """
+
+    recording: Recording
+    space: SensorSpace
+    n_components: int
+    decim: int
+    survey: Survey
+
+    def solved(self, kind: type[_Model], maps: np.ndarray, **own: object) -> _Model:
+        """Return the model that has these real maps, and a method's ``own`` fields.
+
+        The maps are (n_channels, n_components), in sensor units, for sources of unit
+        variance, in their final order.
+        """
+        recording, space = self.recording, self.space
+        power = space.variances[: self.n_components] @ self.survey.spectra
+        fields = {
+            "info": recording.make_info(),
+            "current_fit": recording.kind,
+            "n_components": self.n_components,
+            "n_samples": -(-recording.n_samples // self.decim),
+            "reject": copy.deepcopy(recording.reject),
+            "drop_inds": recording.dropped if recording.screened else None,
+            "mean": space.mean,
+            "spectrum": sharpen_lines(self.survey.freqs, power),
+        }
+        return kind(**fields, **_instantaneous(space, maps), **own)  # type: ignore[arg-type]
+
+
+def pose_problem(
+    recording: Recording,
+    n_components: float | None,
+    noise_cov: mne.Covariance | None,
+    decim: int,
+) -> Problem:
+    """Scale the data, find their principal components and count those to unmix."""
+    with single_blas_thread():
+        space = fit_sensor_space(recording, noise_cov)
+        count = count_components(n_components, space.variances, space.rank)
+        if count == 1:
+            raise RuntimeError(
+                f"One PCA component captures all that n_components={n_components} "
+                f"asks for (the rank of the data is {space.rank}), so there is nothing "
+                "to separate. Ask for more, add channels, or mark large ones as bad."
+            )
+        logger.info(f"Selecting {count} components; the rank is {space.rank}")
+        return Problem(recording, space, count, decim, survey(recording, space, count))
+
+
+def warn_of_preparation(inst: Fittable, **raw_only: object) -> None:
+    """Give the warnings of MNE's fit, in words that its users' filters match."""
+    if np.isclose(inst.info["highpass"], 0.0):
+        warn(
+            "The data has not been high-pass filtered. Slow drifts spoil the "
+            "decomposition: filter at about 1 Hz before fitting."
+        )
+    if kind_of(inst) == "raw":
+        return
+    if inst.baseline is not None:
+        warn(
+            "The epochs you passed to ICA.fit() were baseline-corrected. Fit on "
+            "high-passed epochs made with baseline=None instead."
+        )
+    if ignored := [name for name, value in raw_only.items() if value is not None]:
+        warn(
+            "The following parameters passed to ICA.fit() will be ignored, as they "
+            f"only affect raw data: {', '.join(ignored)}"
+        )
+
+
+def _instantaneous(space: SensorSpace, maps: np.ndarray) -> dict[str, np.ndarray]:
+    """Express real sensor maps, (n_channels, n_components), as MNE's ICA does.
+
+    MNE wants the maps inside the span of the first ``n_components`` principal axes.
+    Maps from per-band PCA need not be, so the axes are the principal ones within the
+    span of the maps, followed by those of the rest. When the maps span the leading
+    principal components, that is plain PCA.
+    """
+    n, rank = maps.shape[1], space.rank
+    coordinates = space.axes[:rank] @ space.forward @ maps
+    axes, variances = space.axes.copy(), space.variances.copy()
+    if np.linalg.norm(coordinates[n:]) > 1e-9 * np.linalg.norm(coordinates):
+        basis = np.linalg.svd(coordinates)[0]
+        for part in (slice(0, n), slice(n, rank)):
+            factor = basis[:, part].T * np.sqrt(space.variances[:rank])
+            vectors, singular, _ = np.linalg.svd(factor, full_matrices=False)
+            axes[part] = (basis[:, part] @ vectors).T @ space.axes[:rank]
+            variances[part] = singular**2
+    mixing = axes[:n] @ space.forward @ maps
+    scale = np.sqrt(variances[:n])
+    return {
+        "pre_whitener": space.pre_whitener,
+        "pca_mean": space.forward @ space.mean,
+        "pca_components": axes,
+        "pca_explained_variance": variances,
+        "mixing_matrix": mixing,
+        "unmixing_matrix": np.linalg.pinv(mixing / scale[:, np.newaxis]) / scale,
+    }

@@ -1,1 +1,0 @@
-"""The mathematics of the detectors and of targeted subtraction, on arrays."""

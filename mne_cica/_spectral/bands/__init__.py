@@ -1,0 +1,1 @@
+"""Choosing the bands, and collecting their frames."""

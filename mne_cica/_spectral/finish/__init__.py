@@ -1,0 +1,1 @@
+"""From the bands' solutions to a model."""

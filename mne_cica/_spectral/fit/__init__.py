@@ -1,0 +1,1 @@
+"""Unmixing the bands."""

@@ -1,0 +1,266 @@
+"""From a posed problem to a model with one complex matrix per band."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._checks import format_freqs
+from ..._ica.fitting import Problem
+from ..._mne import logger, shows_progress, warn
+from ..._parallel import count_threads, progress_bar, run_tasks, single_blas_thread
+from ..._recordings.channels import SensorSpace, type_scales
+from ...solvers._matching import match_bands
+from ...solvers._planes import join_layers, split_bands
+from ...solvers._solve import Settings
+from ..bands.core import Bands
+from ..bands.coverage import keep_filled, named_ranges
+from ..bands.frames import (
+    choose_depths,
+    collect_frames,
+    count_frames,
+    independent_frames,
+    warn_of_few_frames,
+)
+from ..bands.planning import Request
+from ..bands.pooling import pool_bins
+from ..finish.assembly import assemble
+from ..finish.instantaneous import condition_maps
+from ..finish.support import band_support
+from ..model import BandModel
+from .initialisation import SLOW_BELOW, fit_guide
+from .joint import fit_jointly
+from .unmixing import BandFit, Guide, Sampling, fit_band
+
+# Above this frequency in Hz, the bins of a wide band share a few bursts of muscle,
+# so each is pulled as if it stood alone, up to this many.
+_WEAK_RHYTHMS, _MOST_PULL = 15.0, 4
+# The instantaneous model is tested on at most this many frames.
+_TEST_FRAMES = 2500
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How the bands are unmixed.
+
+    Attributes
+    ----------
+    joint : bool
+        Whether they are one model on MNE's principal components, or each is reduced
+        and unmixed on its own.
+    settings : Settings
+        The solver's.
+    shrinkage : float
+        The pull towards the broadband fit, in frames per component.
+    n_jobs : int | None
+        The number of workers.
+    """
+
+    joint: bool
+    settings: Settings
+    shrinkage: float
+    n_jobs: int | None
+
+    def count_inputs(self, problem: Problem) -> int:
+        """Return how many broadband principal components the bands are given."""
+        return problem.n_components if self.joint else problem.space.rank
+
+
+def fit_model(
+    problem: Problem,
+    request: Request,
+    planned: Bands,
+    recipe: Recipe,
+    rng: np.random.Generator,
+) -> BandModel:
+    """Run time-domain ICA, and unmix the bands starting from that."""
+    recording, space = problem.recording, problem.space
+    info, n = recording.make_info(), problem.n_components
+    with single_blas_thread():
+        bands = keep_filled(request, planned, problem.survey, info)
+        if request.adaptive:
+            bands = pool_bins(bands, problem)
+        depths = choose_depths(bands, recording, n)
+        n_frames = independent_frames(bands, recording, depths)
+        warn_of_few_frames(bands, n_frames, n, request.adaptive)
+        logger.info(f"Unmixing {len(bands.freqs)} bands: {format_freqs(bands.freqs)}")
+
+    # Data that are too few for decim to thin the frames are not thinned here either.
+    thinned = bands.hop > bands.window_length / 2
+    guide = fit_broadband(
+        problem if thinned else replace(problem, decim=1), recipe, rng
+    )
+    samples: list[np.ndarray] = []
+    fits = unmix_bands(problem, bands, guide, recipe, samples)
+
+    with single_blas_thread():
+        scales = type_scales(info, (space.colorer(space.rank) ** 2).sum(axis=1))
+        weights = _variance_weights(bands, recording.sfreq)
+        maps, fields = assemble(fits, space, scales, weights, samples, n_frames)
+
+        maps = condition_maps(maps, space)
+        support = _judge_bands(samples, n_frames, maps, space)
+    reach = named_ranges(request, bands)
+    model = problem.solved(
+        BandModel,
+        maps,
+        **fields,
+        freqs=bands.freqs,
+        n_bins=bands.n_bins,
+        reach=reach,
+        freq_ranges=reach.clip(max=recording.sfreq / 2),
+        support=support,
+        jump_limits=problem.survey.jump_limits,
+        fitted_mixing=np.empty(0),
+        window=bands.window,
+        window_length=bands.window_length,
+        hop=bands.hop,
+        n_cycles=bands.n_cycles,
+        n_frames=n_frames,
+        n_iter=max(fit.n_iter for fit in fits),
+        converged=_check_convergence(fits, bands.freqs, recipe.settings),
+    )
+    return replace(model, fitted_mixing=model.mixing_matrix.copy())
+
+
+def fit_broadband(problem: Problem, recipe: Recipe, rng: np.random.Generator) -> Guide:
+    """Run time-domain ICA, from which every band starts."""
+    n_inputs, n_threads = recipe.count_inputs(problem), count_threads(recipe.n_jobs)
+    return fit_guide(problem, n_inputs, recipe.settings, n_threads, rng)
+
+
+def unmix_bands(
+    problem: Problem,
+    bands: Bands,
+    guide: Guide,
+    recipe: Recipe,
+    samples: list[np.ndarray] | None = None,
+) -> list[BandFit]:
+    """Fit the bands from a broadband solution; keep some frames in ``samples``."""
+    recording, space, n = problem.recording, problem.space, problem.n_components
+    depths = choose_depths(bands, recording, n)
+    analyses, step = (
+        bands.analyses(recording.sfreq, depths),
+        bands.step(recording.sfreq),
+    )
+    strength = recipe.shrinkage * n / independent_frames(bands, recording, depths)
+    strength *= np.where(
+        bands.freqs > _WEAK_RHYTHMS, bands.n_bins.clip(max=_MOST_PULL), 1
+    )
+    lags = np.ceil(0.5 / (bands.resolutions * bands.hop) - 0.01).astype(int).clip(1)
+    counts = [count_frames(recording, len(analysis), step) for analysis in analyses]
+    counts *= len(depths) // len(counts)
+    samplings = [
+        Sampling(*row)
+        for row in zip(
+            strength, lags, counts, depths, bands.freqs < SLOW_BELOW, strict=True
+        )
+    ]
+    whitener, dtype = space.whitener(len(guide.maps)), recipe.settings.dtype
+
+    n_jobs = count_threads(recipe.n_jobs)  # before BLAS is held to one thread
+
+    def groups() -> Iterator[np.ndarray]:
+        for analysis, own in zip(
+            analyses, np.split(depths, len(analyses)), strict=True
+        ):
+            planes = collect_frames(
+                recording, analysis, step, whitener, space.mean, dtype, n_jobs
+            )
+            if samples is not None:
+                stride = -(-planes.shape[-1] // _TEST_FRAMES)
+                samples.extend(
+                    split_bands(planes[..., ::stride].astype(np.float32), own)
+                )
+            yield planes
+
+    unmix = _unmix_jointly if recipe.joint else _unmix_apart
+    return unmix(groups(), guide, samplings, recipe)
+
+
+def _unmix_jointly(
+    groups: Iterator[np.ndarray],
+    guide: Guide,
+    samplings: list[Sampling],
+    recipe: Recipe,
+) -> list[BandFit]:
+    # The bands are coupled, so the work is shared by threads of this process.
+    n_threads = count_threads(recipe.n_jobs)
+    description = "Iterations" if shows_progress() else None
+    with single_blas_thread(), progress_bar(None, description) as bar:
+        return fit_jointly(
+            next(groups), guide, samplings, recipe.settings, n_threads, bar.update
+        )
+
+
+def _unmix_apart(
+    groups: Iterator[np.ndarray],
+    guide: Guide,
+    samplings: list[Sampling],
+    recipe: Recipe,
+) -> list[BandFit]:
+    depths = np.array([sampling.depth for sampling in samplings])
+    if (depths > 1).any():
+        bands = iter(split_bands(next(groups), depths))
+    else:
+        bands = (layer[np.newaxis] for group in groups for layer in group)
+    tasks = (
+        (band, guide, sampling, recipe.settings)
+        for band, sampling in zip(bands, samplings, strict=True)
+    )
+    fits = run_tasks(
+        fit_band,
+        tasks,
+        n_jobs=recipe.n_jobs,
+        total=len(samplings),
+        description="Bands" if shows_progress() else None,
+    )
+    with single_blas_thread():
+        orders = match_bands(
+            np.array([fit.mixing for fit in fits]), guide.maps, guide.scales
+        )
+    return [fit.reorder(order) for fit, order in zip(fits, orders, strict=True)]
+
+
+def _judge_bands(
+    samples: list[np.ndarray],
+    n_frames: np.ndarray,
+    maps: np.ndarray,
+    space: SensorSpace,
+) -> np.ndarray:
+    """Return each band's support, given some of its frames and the real maps."""
+    white = space.forward @ maps
+    filters = np.linalg.pinv(white) @ space.forward @ space.colorer(samples[0].shape[2])
+    levels = (white**2).sum(axis=0)
+    return np.array(
+        [
+            band_support(join_layers(band), filters, levels, count)
+            for band, count in zip(samples, n_frames, strict=True)
+        ]
+    )
+
+
+def _variance_weights(bands: Bands, sfreq: float) -> np.ndarray:
+    """Return what a unit of power in each band adds to the variance of a signal."""
+    analyses = bands.analyses(sfreq)
+    noise_widths = sfreq * np.concatenate([a.noise_widths() for a in analyses])
+    real = np.concatenate([a.is_real for a in analyses])
+    widths = bands.widths
+    if bands.n_cycles is not None and len(widths) > 1:
+        widths = np.minimum(widths, np.gradient(bands.freqs))
+    return np.where(real, 1, 0.5) * widths / noise_widths
+
+
+def _check_convergence(
+    fits: list[BandFit], freqs: np.ndarray, settings: Settings
+) -> np.ndarray:
+    gradients = np.array([fit.gradient for fit in fits])
+    converged = gradients < settings.tol
+    if not converged.all():
+        warn(
+            f"The bands at {format_freqs(freqs[~converged])} did not converge within "
+            f"{max(fit.n_iter for fit in fits)} iterations: the tolerance reached is "
+            f"{gradients.max():.2g}, not {settings.tol:.2g}. Raise max_iter, or the "
+            "tol in fit_params."
+        )
+    return converged

@@ -1,0 +1,102 @@
+"""The time-domain ICA from which every band starts.
+
+Slow waves hold most of the power of EEG and MEG, and few of its independent samples.
+The data are fitted as they are, for the slow bands. An instantaneous mixture stays the
+same under any filter, so for the others the fit goes on with the slow waves turned
+down. More of its components then come back in a second recording.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._ica.fitting import Problem
+from ..._parallel import single_blas_thread
+from ...solvers._solve import Settings, solve
+from ...solvers._whitening import nearest_unitary, random_rotation
+from .unmixing import Guide
+
+#: Bands below this frequency in Hz are slow. The second fit halves its amplitude.
+SLOW_BELOW = 9.0
+# For that, this share of the mean over so many seconds is subtracted from each sample.
+_SLOW_SHARE, _SLOW_SECONDS = 0.9, 0.06
+# The fit sees at most this many samples per component; decim may halve that.
+_SAMPLES, _MOST_THINNING = 1000, 2
+_TOL, _STEPS = 1e-3, 150
+# Slow waves determine the maps less well, so a rougher solution exhausts them.
+_SLOW_TOL = 3e-3
+# With fewer samples per component, further steps only fit their noise.
+_SCARCE_SAMPLES, _SCARCE_STEPS = 60, 40
+# A source that the samples have missed is not raised above this share of the strongest.
+_LEAST_VARIANCE = 1e-4
+
+
+def fit_guide(
+    problem: Problem,
+    n_inputs: int,
+    settings: Settings,
+    n_threads: int,
+    rng: np.random.Generator,
+) -> Guide:
+    """Return the maps, in the first ``n_inputs`` white principal components."""
+    n = problem.n_components
+    start = random_rotation(n, rng)
+    most = _SAMPLES * max(n, 20) // min(problem.decim, _MOST_THINNING)
+
+    def descend(white: np.ndarray, start: np.ndarray, tol: float) -> np.ndarray:
+        scarce = white.shape[1] < _SCARCE_SAMPLES * n
+        own = Settings(density=settings.density, tol=max(tol, settings.tol))
+        return solve(
+            white.astype(np.float32, order="C")[np.newaxis, np.newaxis],
+            replace(own, max_iter=_SCARCE_STEPS if scarce else _STEPS),
+            start=start[np.newaxis],
+            gentle=True,
+            n_threads=n_threads,
+        ).unmixing[0]
+
+    with single_blas_thread():
+        samples, trends = _draw_samples(problem, most, rng)
+        slow = _unit_rows(descend(samples, start, _SLOW_TOL))
+        samples -= _SLOW_SHARE * trends
+        whitener = _whitener(samples)
+        start = nearest_unitary(_unit_rows(np.linalg.inv(slow).T @ whitener))
+        fast = _unit_rows(descend(whitener @ samples, start, _TOL) @ whitener)
+    maps, slow_maps = (np.eye(n_inputs, n) @ np.linalg.inv(x) for x in (fast, slow))
+    return Guide(maps, slow_maps, np.sqrt(problem.space.variances[:n_inputs]))
+
+
+def _draw_samples(
+    problem: Problem, most: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return up to ``most`` white samples, and the mean of those around each.
+
+    They are drawn at random: a regular stride could fall in step with a rhythm.
+    """
+    recording, space = problem.recording, problem.space
+    keep = np.ones(recording.n_samples, bool)
+    if len(keep) > most:
+        keep[:] = False
+        keep[rng.choice(len(keep), most, replace=False)] = True
+    whitener, samples, means, done = space.whitener(problem.n_components), [], [], 0
+    offset, reach = whitener @ space.mean, round(_SLOW_SECONDS * recording.sfreq / 2)
+    for _, data in recording.blocks():
+        length = data.shape[1]
+        chosen = np.flatnonzero(keep[done : done + length])
+        first, last = (chosen - reach).clip(0), (chosen + reach + 1).clip(max=length)
+        white = whitener @ data
+        white -= offset[:, np.newaxis]
+        samples.append(white[:, chosen])
+        oldest, sums = white[:, first], np.cumsum(white, axis=1, out=white)
+        means.append((sums[:, last - 1] - sums[:, first] + oldest) / (last - first))
+        done += length
+    return np.concatenate(samples, axis=1), np.concatenate(means, axis=1)
+
+
+def _whitener(samples: np.ndarray) -> np.ndarray:
+    variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
+    floor = _LEAST_VARIANCE * variances[-1] or 1.0
+    return axes / np.sqrt(variances.clip(floor)) @ axes.T
+
+
+def _unit_rows(unmixing: np.ndarray) -> np.ndarray:
+    return unmixing / np.linalg.norm(unmixing, axis=1, keepdims=True)

@@ -1,0 +1,86 @@
+"""Unmixing all bands as one model: independent vector analysis."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...solvers._matching import match_envelopes
+from ...solvers._planes import as_real_matrix, multiply, split_bands
+from ...solvers._solve import Settings, solve
+from ..finish.absence import spare_absent_bands
+from .unmixing import BandFit, Guide, Sampling, prepare, used_planes
+
+# Iterations after which the sources are clear enough to be matched across bands.
+_ROUGH_STEPS = 10
+_MATCHING_FRAMES = 4000
+
+
+def fit_jointly(
+    planes: np.ndarray,
+    guide: Guide,
+    samplings: list[Sampling],
+    settings: Settings,
+    n_threads: int,
+    on_step: Callable[[], object],
+) -> list[BandFit]:
+    """Unmix bands, (n_layers, 2, n_components, n_frames), together; overwrites them.
+
+    Descent alone can leave a source under one index in some bands and under another in
+    the rest, which is a local optimum. So the bands are matched once on the way.
+    """
+    depths = np.array([sampling.depth for sampling in samplings])
+    bands = split_bands(planes, depths)
+    starts = [
+        prepare(used, used, guide, sampling, settings)
+        for used, sampling in zip(map(used_planes, bands), samplings, strict=True)
+    ]
+    penalties, present, tones = (
+        np.array([getattr(start, name) for start in starts])
+        for name in ("penalties", "present", "tones")
+    )
+    descend = partial(
+        solve,
+        planes,
+        present=present,
+        depths=depths,
+        n_threads=n_threads,
+        on_step=on_step,
+    )
+    steps = min(_ROUGH_STEPS, settings.iterations)
+    solution = descend(replace(settings, max_iter=steps), penalties=penalties)
+    n_iter = solution.n_iter
+    if n_iter < settings.iterations:
+        stride = -(-planes.shape[-1] // _MATCHING_FRAMES)
+        envelopes = np.sqrt(_courses(bands, solution.unmixing, stride))
+        orders = match_envelopes(envelopes, tones | ~present)
+        rows = np.arange(len(bands))[:, np.newaxis], orders
+        solution = descend(
+            replace(settings, max_iter=settings.iterations - n_iter),
+            start=solution.unmixing[rows],
+            penalties=penalties[rows],
+        )
+        n_iter += solution.n_iter
+
+    results = zip(starts, solution.unmixing, solution.gradient, strict=True)
+    fits = [start.finish(rotation, n_iter, grad) for start, rotation, grad in results]
+    maps = guide.scales[:, np.newaxis] * np.array([fit.mixing for fit in fits])
+    power = np.array([fit.power for fit in fits]) * np.linalg.norm(maps, axis=1) ** 2
+    orders = spare_absent_bands(_courses(bands, solution.unmixing, 1), power)
+    return [
+        replace(fit.reorder(order), own=order == np.arange(len(order)))
+        for fit, order in zip(fits, orders, strict=True)
+    ]
+
+
+def _courses(bands: list[np.ndarray], unmixing: np.ndarray, stride: int) -> np.ndarray:
+    """Return the power of the sources in every ``stride``-th frame of each band."""
+    courses = np.empty((len(bands), *bands[0][0, 0, :, ::stride].shape), bands[0].dtype)
+    matrices = as_real_matrix(unmixing, courses.dtype)
+    for course, band, matrix in zip(courses, bands, matrices, strict=True):
+        sources = multiply(
+            matrix[np.newaxis], np.ascontiguousarray(band[..., ::stride])
+        )
+        course[:] = np.square(sources).sum(axis=1).mean(axis=0)
+    return courses

@@ -1,1 +1,0 @@
-"""Statistical tests: arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Time-frequency transforms and filters: arrays in, arrays out."""
