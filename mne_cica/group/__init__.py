@@ -3,5 +3,6 @@
 from ._clusters import Clusters
 from ._fitting import fit_models
 from ._matching import match_components
+from ._seeding import seed_clusters
 
-__all__ = ["Clusters", "fit_models", "match_components"]
+__all__ = ["Clusters", "fit_models", "match_components", "seed_clusters"]

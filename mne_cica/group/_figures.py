@@ -20,19 +20,19 @@ _WIDTH, _MAP_ROW, _DIPOLE_ROW = 9.5, 1.9, 2.8
 
 def draw_cluster(
     people: Sequence[Person],
-    members: dict[int, int],
-    fits: dict[int, Dipoles],
+    members: Sequence[tuple[str, int]],
+    fits: Sequence[Dipoles],
     title: str,
     show: bool,
 ) -> Figure:
     """Draw the mean map and the members, above their dipoles if there are any."""
-    maps = _maps_in_phase([people[model] for model in members], list(members.values()))
-    titles = ["Mean", *(f"Model {m}\nICA{k:03d}" for m, k in members.items())]
+    maps = _maps_in_phase(people, [component for _, component in members])
+    titles = ["Mean", *(f"{name}\nICA{k:03d}" for name, k in members)]
     scalps = [Scalp.of(info, None) for _, info in maps]
     n_rows = -(-len(maps) // _PER_ROW)
     heights = [n_rows * _MAP_ROW] + [_DIPOLE_ROW] * bool(fits)
     figure = new_figure(_WIDTH, sum(heights) + 0.5)
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     real = not any(np.imag(values).any() for values, _ in maps)
     part = scalps[0].check_part("real" if real and scalps[0].has_phase else None)
@@ -40,22 +40,22 @@ def draw_cluster(
         ax = parts[0].add_subplot(n_rows, min(len(maps), _PER_ROW), k + 1)
         shown = values[scalp.picks].astype(complex)
         image = scalp.draw(ax, shown / np.abs(shown).max(), part)
-        ax.set_title(titles[k], fontsize="medium", pad=2)
+        ax.set_title(titles[k], fontsize="medium", pad=2, parse_math=False)
     add_key(image, part, 1.0, "of peak", list(parts[0].axes))
     if fits:
-        each = [fit.to_mne() for fit in fits.values()]
+        each = [fit.to_mne() for fit in fits]
         columns = [
             np.concatenate([getattr(dipole, name) for dipole in each])
             for name in ("pos", "amplitude", "ori", "gof")
         ]
-        dipoles = mne.Dipole(np.array(list(fits), float), *columns)
-        head = next(iter(fits.values()))._head
-        draw_dipoles(dipoles, head, "Model", parts[1].subplots(1, 3), False)
+        dipoles = mne.Dipole(np.arange(len(fits), dtype=float), *columns)
+        names, axes = [name for name, _ in members], parts[1].subplots(1, 3)
+        draw_dipoles(dipoles, fits[0]._head, names, None, axes, False)
     return finish(figure, show)
 
 
 def _maps_in_phase(
-    people: list[Person], components: list[int]
+    people: Sequence[Person], components: list[int]
 ) -> list[tuple[np.ndarray, mne.Info]]:
     """Return the mean map and then each member's, on its own sensors."""
     values, channels = mean_map(people, components)

@@ -50,6 +50,8 @@ def drop_strays(similarity: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 
 def mean_similarities(similarity: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """Return each member's mean similarity to the others."""
+    """Return each member's mean similarity to the others; NaN if there are none."""
+    if len(group) < 2:
+        return np.full(len(group), np.nan)
     within = similarity[np.ix_(group, group)]
     return (within.sum(axis=1) - np.diag(within)) / (len(group) - 1)

@@ -1,6 +1,6 @@
 """Finding the clusters, and testing them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import mne
 import numpy as np
@@ -15,15 +15,16 @@ from ..sources._maps import Maps, read_maps
 from ._chance import Null, make_null
 from ._clusters import Clusters
 from ._linkage import drop_strays, link, mean_similarities
+from ._names import Models, by_person, for_each
 from ._similarity import Person, make_people, similarities
 
 
 @mne.verbose
 def match_components(
-    icas: Iterable[ICA],
+    icas: Iterable[ICA] | Mapping[Hashable, ICA],
     freq: float | None,
     *,
-    picks: Sequence[Indices] | None = None,
+    picks: Sequence[Indices] | Mapping[Hashable, Indices] | None = None,
     threshold: float = 0.85,
     min_size: int | None = None,
     alpha: float = 0.05,
@@ -41,12 +42,13 @@ def match_components(
 
     Parameters
     ----------
-    icas : list of SpectralICA | ComplexICA | mne.preprocessing.ICA
-        The fitted models, two or more.
+    icas : list | dict of SpectralICA | ComplexICA | mne.preprocessing.ICA
+        The fitted models, two or more. The keys of a dict are the people's names, which
+        the tables and figures then carry.
     freq : float | None
         A frequency in Hz, for the maps of each model's band there. None takes the
         real maps, which an ordinary ICA has at every frequency.
-    picks : list of array-like of int | None
+    picks : list | dict of array-like of int | None
         For each model, the components that may join a cluster. None, for all models or
         for one, takes those that are not in its ``exclude``.
     threshold : float
@@ -71,20 +73,34 @@ def match_components(
     -------
     clusters : instance of Clusters
         The members and p-values, with maps, dipoles, power and plots on request.
+
+    See Also
+    --------
+    seed_clusters : Clusters of the components that you are after.
+
+    Examples
+    --------
+    Three people share a rhythm, and each has four sources of their own.
+
+    >>> from mne_cica import TDSEP, group, simulation
+    >>> standing = {"n_background": 4, "wave_speed": float("inf"), "duration": 60}
+    >>> raws = {
+    ...     name: simulation.simulate_recording(["travelling"], **standing, rng=k).raw
+    ...     for k, name in enumerate(["sub-01", "sub-02", "sub-03"])
+    ... }
+    >>> group.match_components(group.fit_models(TDSEP(5), raws), 10).members(0)
+    {'sub-01': 0, 'sub-02': 0, 'sub-03': 0}
     """
-    icas = [icas] if isinstance(icas, ICA) else list(icas)
-    if len(icas) < 2:
-        raise ValueError(f"icas must be a list of two or more models, got {len(icas)}.")
+    icas = check_models(icas)
     check_probability("threshold", threshold)
     check_probability("alpha", alpha)
     least = len(icas) // 2 + 1 if min_size is None else check_int("min_size", min_size)
     n_moves, generator = check_int("n_permutations", n_permutations), check_rng(rng)
-    maps = [_read(ica, freq, model) for model, ica in enumerate(icas)]
-    table = _list_components(icas, picks)
-    models, components = table.model.to_numpy(), table.component.to_numpy()
-    rows, found = np.flatnonzero(table.candidate), []
     with single_blas_thread():
-        people = make_people(maps, ch_type)
+        people = read_people(icas, freq, ch_type)
+        table = list_components(icas, picks)
+        models, components = table.position.to_numpy(), table.component.to_numpy()
+        rows, found = np.flatnonzero(table.candidate), []
         similarity = similarities(people)
         null = _make_null(people, table, n_moves, generator)
         for linked in link(similarity[np.ix_(rows, rows)], models[rows], threshold):
@@ -95,32 +111,49 @@ def match_components(
             pvalue = null.pvalue(members, centre) if null else np.nan
             if len(group) >= least or pvalue <= alpha:
                 found.append((group, alike, pvalue))
-    return Clusters(freq, *_tabulate(table, found, alpha), icas, people)
+    found.sort(key=lambda item: (-len(item[0]), -item[1].mean()))
+    return Clusters(freq, *tabulate(table, found, alpha), icas, people)
 
 
-def _read(ica: ICA, freq: float | None, model: int) -> Maps:
+def check_models(icas: Iterable[ICA] | Mapping[Hashable, ICA]) -> Models:
+    """Return two or more models in a new list or dict."""
+    icas = [icas] if isinstance(icas, ICA) else icas
+    models: Models = dict(icas) if isinstance(icas, Mapping) else list(icas)
+    if len(models) < 2:
+        raise ValueError(
+            f"icas must be a list or dict of two or more models, got {len(models)}."
+        )
+    return models
+
+
+def read_people(icas: Models, freq: float | None, ch_type: str | None) -> list[Person]:
+    """Return each model's maps, on one kind of sensor."""
+    maps = [_read(ica, freq, model) for model, ica in by_person(icas).items()]
+    return make_people(maps, ch_type)
+
+
+def _read(ica: ICA, freq: float | None, model: Hashable) -> Maps:
     try:
         return read_maps(ica, freq)
     except (TypeError, ValueError, RuntimeError) as error:
-        raise type(error)(f"icas[{model}]: {error}") from None
+        raise type(error)(f"icas[{model!r}]: {error}") from None
 
 
-def _list_components(icas: list[ICA], picks: Sequence[Indices] | None) -> pd.DataFrame:
+def list_components(
+    icas: Models, picks: Sequence[Indices] | Mapping[Hashable, Indices] | None
+) -> pd.DataFrame:
     """Return each component's model and index, and whether it may be matched."""
-    picks = [None] * len(icas) if picks is None else picks
-    if not isinstance(picks, Sequence | np.ndarray) or len(picks) != len(icas):
-        raise ValueError(
-            f"picks must be a list with the components of each of the {len(icas)} "
-            f"models, got {picks!r}."
-        )
+    wanted = for_each(
+        "picks", {} if picks is None else picks, icas, "the components of"
+    )
     rows = []
-    for model, (ica, own) in enumerate(zip(icas, picks, strict=True)):
+    for position, (model, ica) in enumerate(by_person(icas).items()):
         count = ica.n_components_
         chosen = set(range(count)) - set(ica.exclude)
-        if own is not None:
-            chosen = set(check_indices(f"picks[{model}]", own, count))
-        rows += [(model, k, k in chosen) for k in range(count)]
-    return pd.DataFrame(rows, columns=["model", "component", "candidate"])
+        if wanted[model] is not None:
+            chosen = set(check_indices(f"picks[{model!r}]", wanted[model], count))
+        rows += [(model, position, k, k in chosen) for k in range(count)]
+    return pd.DataFrame(rows, columns=["model", "position", "component", "candidate"])
 
 
 def _make_null(
@@ -130,22 +163,24 @@ def _make_null(
     expansions = [person.expansion for person in people if person.expansion]
     if len(expansions) < len(people):
         return None
-    candidates = [np.flatnonzero(own) for _, own in table.groupby("model").candidate]
+    candidates = [np.flatnonzero(own) for _, own in table.groupby("position").candidate]
     return make_null(expansions, candidates, count, rng)
 
 
-def _tabulate(
+def tabulate(
     components: pd.DataFrame,
     found: list[tuple[np.ndarray, np.ndarray, float]],
     alpha: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the table of the components, and the summary of the clusters."""
     table = components[["model", "component"]].assign(cluster=-1, similarity=np.nan)
-    found = sorted(found, key=lambda item: (-len(item[0]), -item[1].mean()))
     for cluster, (group, alike, _) in enumerate(found):
         table.loc[group, "cluster"], table.loc[group, "similarity"] = cluster, alike
     summary = pd.DataFrame(
-        [(len(group), alike.mean(), pvalue) for group, alike, pvalue in found],
+        [
+            (len(own), alike.mean() if len(own) else np.nan, p)
+            for own, alike, p in found
+        ],
         pd.RangeIndex(len(found), name="cluster"),
         ["size", "similarity", "pvalue"],
         float,

@@ -1,6 +1,6 @@
 """Power and inter-trial coherence of components, on one grid for all people."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import mne
 import numpy as np
@@ -11,19 +11,12 @@ from scipy.interpolate import make_interp_spline
 from .._checks import format_freqs
 
 
-def check_epochs(
-    epochs: Sequence[mne.BaseEpochs], n_models: int, members: Sequence[int]
-) -> None:
-    """Raise unless there is an entry for each model, and Epochs for each member."""
-    if not isinstance(epochs, Sequence) or len(epochs) != n_models:
-        raise ValueError(
-            f"epochs must be a list with the Epochs of each of the {n_models} models, "
-            "in their order."
-        )
+def check_epochs(epochs: Mapping, members: Iterable[Hashable]) -> None:
+    """Raise unless there are Epochs for each member."""
     for model in members:
         if not isinstance(epochs[model], mne.BaseEpochs):
             raise TypeError(
-                f"epochs[{model}] must be an instance of Epochs, got "
+                f"epochs[{model!r}] must be an instance of Epochs, got "
                 f"{type(epochs[model]).__name__}. Cut the data with mne.Epochs."
             )
 
@@ -43,7 +36,7 @@ def common_times(epochs: Sequence[mne.BaseEpochs], decim: int) -> np.ndarray:
     return times
 
 
-def check_freqs(freqs: np.ndarray, ica: ICA, sfreq: float, model: int) -> None:
+def check_freqs(freqs: np.ndarray, ica: ICA, sfreq: float, model: Hashable) -> None:
     """Raise if a model's sources hold nothing at some of the frequencies."""
     low, high = np.reshape(getattr(ica, "freq_ranges_", (0, np.inf)), (-1, 2)).T
     held = ((freqs[:, np.newaxis] >= low) & (freqs[:, np.newaxis] <= high)).any(axis=1)
@@ -55,7 +48,11 @@ def check_freqs(freqs: np.ndarray, ica: ICA, sfreq: float, model: int) -> None:
 
 
 def time_courses(
-    ica: ICA, component: int, epochs: mne.BaseEpochs, conditions: list[str], model: int
+    ica: ICA,
+    component: int,
+    epochs: mne.BaseEpochs,
+    conditions: list[str],
+    model: Hashable,
 ) -> list[np.ndarray]:
     """Return a component's trials, (n_trials, 1, n_times), in each condition."""
     if not epochs.preload:
@@ -68,7 +65,7 @@ def time_courses(
             chosen = ()
         if not len(chosen):
             raise ValueError(
-                f"epochs[{model}] has no trial of the condition {condition!r}. Its "
+                f"epochs[{model!r}] has no trial of the condition {condition!r}. Its "
                 f"events are {list(epochs.event_id)}; name those that all members have."
             )
         trials.append(chosen.get_data([component]))

@@ -2,6 +2,7 @@
 
 from .._cleaning.evidence.summary import CleaningSummary, summarize_cleaning
 from ._comparison import ModelComparison, compare_models
+from ._contrast import contrast_components
 from ._independence import (
     Dependence,
     amari_index,
@@ -25,6 +26,7 @@ __all__ = [
     "amari_index",
     "compare_models",
     "component_table",
+    "contrast_components",
     "held_out_likelihood",
     "mutual_information_reduction",
     "non_real_share",

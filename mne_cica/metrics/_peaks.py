@@ -7,7 +7,7 @@ from scipy import stats
 # scatters by half as much from band to band.
 _LEAST_HEIGHT = 3.0  # dB
 # A line and a peak above it need this many bands.
-_LEAST_BANDS = 4
+LEAST_BANDS = 4
 # Bands this far under a spectrum's median are a filter's stop band, or hold nothing.
 _EMPTY = 60.0  # dB
 # Above this, muscle and the amplifier's filter shape a spectrum more than the brain
@@ -27,7 +27,7 @@ def spectral_peak(freqs: np.ndarray, power: np.ndarray) -> tuple[float, float, f
     """
     levels = 10 * np.log10(np.maximum(power, 1e-300))
     usable = (freqs > 0) & (levels > np.median(levels) - _EMPTY)
-    if usable.sum() < _LEAST_BANDS:
+    if usable.sum() < LEAST_BANDS:
         return float(freqs[power.argmax()]), np.nan, np.nan
     freqs, levels = freqs[usable], levels[usable]
     slope, excess = _background(freqs, levels)
@@ -37,9 +37,28 @@ def spectral_peak(freqs: np.ndarray, power: np.ndarray) -> tuple[float, float, f
     return float(freqs[heights.argmax()]), float(heights.max()), -slope
 
 
+def peak_within(
+    freqs: np.ndarray, power: np.ndarray, freq: float, tolerance: float
+) -> tuple[float, float]:
+    """Return the frequency and height of the highest peak near ``freq``, or NaN and 0.
+
+    The first and the last frequency are no peaks, as they have only one flank.
+    """
+    _, excess = _background(freqs, 10 * np.log10(np.maximum(power, 1e-300)))
+    best = np.nan, 0.0
+    for band in range(1, len(freqs) - 1):
+        if (height := _height(freqs, excess, band)) > best[1]:
+            # The vertex of a parabola through three levels lies between the bins.
+            before, top, after = excess[band - 1 : band + 2]
+            shift = (after - before) / (2 * (2 * top - before - after) + 1e-12)
+            vertex = float(np.interp(band + shift, np.arange(len(freqs)), freqs))
+            best = (vertex, height) if abs(vertex - freq) <= tolerance else best
+    return best
+
+
 def _background(freqs: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the slope of a robust line in log-log, and the levels less that slope."""
-    top = max(_TOP, freqs[_LEAST_BANDS - 1])
+    top = max(_TOP, freqs[LEAST_BANDS - 1])
     # Each octave counts alike, however many bands it has.
     even = np.log10(np.geomspace(freqs[0], freqs[freqs <= top][-1], 24))
     slope = stats.theilslopes(np.interp(even, np.log10(freqs), levels), 10 * even).slope

@@ -139,7 +139,8 @@ class Dipoles:
                 dipoles, subject=subject, show=show, **options
             )
         refuse_options(kwargs)
-        return draw_dipoles(dipoles, self._head, "Component", axes, show)
+        labels = [f"{component:.0f}" for component in dipoles.times]
+        return draw_dipoles(dipoles, self._head, labels, "Component", axes, show)
 
 
 @mne.verbose
@@ -204,6 +205,19 @@ def fit_dipoles(
     Reversing a dipole shifts its phase by half a cycle, so a lag is known only up to
     180°. The smallest is given, from 0 to 90°: a lag of 120° appears as a lag of 60°
     in the other order.
+
+    References
+    ----------
+    Delorme, Palmer, Onton, Oostenveld and Makeig (2012). Independent EEG sources are
+    dipolar. PLoS ONE 7, e30135.
+
+    Examples
+    --------
+    >>> from mne_cica import SpectralICA, simulation, sources
+    >>> raw = simulation.simulate_recording(duration=60, rng=0).raw
+    >>> dipoles = sources.fit_dipoles(SpectralICA(5, rng=0).fit(raw), 10, n_dipoles=1)
+    >>> dipoles.table[["x", "y", "z", "gof"]].shape
+    (5, 4)
     """
     check_option("n_dipoles", n_dipoles, (1, 2, "auto"))
     if check_positive("min_gof", min_gof) > 100:

@@ -196,6 +196,11 @@ def estimate_sources(
     -------
     maps : instance of SourceMaps
         The currents, which it gives as MNE's source estimates.
+
+    References
+    ----------
+    Pascual-Marqui (2007). Discrete, 3D distributed, linear imaging methods of electric
+    neuronal activity. Part 1: exact, zero error localization. arXiv:0710.3341.
     """
     check_option("method", method, ("eLORETA", "sLORETA", "dSPM", "MNE"))
     lambda2 = check_positive("snr", snr) ** -2

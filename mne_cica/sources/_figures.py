@@ -30,11 +30,15 @@ def refuse_options(options: Mapping[str, object]) -> None:
 
 
 def draw_dipoles(
-    dipoles: mne.Dipole, head: Head, legend: str, axes: Panels, show: bool
+    dipoles: mne.Dipole,
+    head: Head,
+    labels: list[str],
+    legend: str | None,
+    axes: Panels,
+    show: bool,
 ) -> Figure:
-    """Draw dipoles, joining and labelling those that have the same ``times``."""
-    panels = _draw_views(head, axes)
-    labels, handles = [f"{time:.0f}" for time in dipoles.times], {}
+    """Draw dipoles, joining those that have the same label."""
+    panels, handles = _draw_views(head, axes), {}
     for number, label in enumerate(dict.fromkeys(labels)):
         own, color = np.array(labels) == label, f"C{number % _COLORS}"
         for ax, view in zip(panels, _VIEWS.values(), strict=True):

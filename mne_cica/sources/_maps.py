@@ -53,15 +53,7 @@ class Maps:
     @cached_property
     def positions(self) -> np.ndarray:
         """The channels in the head frame, (n_channels, 3); NaN where unknown."""
-        points = np.array([channel["loc"][:3] for channel in self.info["chs"]])
-        points[~np.nan_to_num(points).any(axis=1)] = np.nan
-        meg, device = np.isin(self.types, MODALITIES["meg"]), self.info["dev_head_t"]
-        points[meg] = (
-            np.nan
-            if device is None
-            else mne.transforms.apply_trans(device, points[meg])
-        )
-        return points
+        return sensor_positions(self.info)
 
     @cached_property
     def modelled(self) -> np.ndarray:
@@ -124,6 +116,18 @@ class Maps:
         variances, axes = np.linalg.eigh(blind @ cov @ blind.T)
         kept = variances > _SAME_DIRECTION**2 * variances[-1]
         return (axes[:, kept] / np.sqrt(variances[kept])).T @ blind
+
+
+def sensor_positions(info: mne.Info) -> np.ndarray:
+    """Return the channels in the head frame, (n_channels, 3); NaN where unknown."""
+    points = np.array([channel["loc"][:3] for channel in info["chs"]])
+    points[~np.nan_to_num(points).any(axis=1)] = np.nan
+    meg = np.isin(info.get_channel_types(), MODALITIES["meg"])
+    device = info["dev_head_t"]
+    points[meg] = (
+        np.nan if device is None else mne.transforms.apply_trans(device, points[meg])
+    )
+    return points
 
 
 def blind_to(patterns: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -94,7 +94,9 @@ def test_plot_has_members_in_phase_and_their_dipoles(heads, found):
     peak = np.unravel_index(images[0][..., :3].sum(axis=-1).argmin(), (64, 64))
     assert np.ptp([image[peak][:3] for image in images], axis=0).max() < 0.35
     legend = dipoles.axes[-1].get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == list("02345")
+    assert [text.get_text() for text in legend.get_texts()] == [
+        f"Model {k}" for k in "02345"
+    ]
 
 
 @pytest.mark.parametrize("pointing", ["any", "radial", "upright"])

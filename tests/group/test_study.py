@@ -112,6 +112,15 @@ def test_it_is_the_tfr_that_mne_computes(clusters, epochs):
     np.testing.assert_allclose(itc["move"][0].data, theirs[1].data, rtol=1e-6)
 
 
+def test_names_go_from_the_recordings_to_the_power(raws, epochs):
+    icas = fit_models(ICA(3, random_state=0), {"b": raws[1], "a": raws[0]})
+    clusters = match_components(icas, 10, n_permutations=50)
+    named, _ = clusters.compute_tfr(0, {"a": epochs[0], "b": epochs[1]}, FREQS)
+    listed, _ = clusters.compute_tfr(0, [epochs[1], epochs[0]], FREQS)
+    assert [tfr.comment for tfr in named["move"]] == ["move, b", "move, a"]
+    np.testing.assert_array_equal(named["move"][0].data, listed["move"][0].data)
+
+
 def test_bad_epochs(clusters, epochs, raws):
     for given, options, error, message in [
         (epochs[:3], {}, ValueError, "each of the 4 models"),
