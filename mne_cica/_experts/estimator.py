@@ -106,6 +106,28 @@ class CompetingExperts:
     -----
     The paper's settings are ``n_centers=6, dimension=4, lag=2, difference=True,
     sfreq=100``.
+
+    References
+    ----------
+    Müller, Kohlmorgen, Ziehe and Blankertz (2000). Decomposition algorithms for
+    analysing brain signals.
+
+    Pawelzik, Kohlmorgen and Müller (1996). Annealed competition of experts for a
+    segmentation and classification of switching dynamics. Neural Comput. 8, 340–356.
+
+    Examples
+    --------
+    A rhythm changes from 6 to 20 Hz after 10 s.
+
+    >>> import mne
+    >>> import numpy as np
+    >>> from mne_cica import CompetingExperts
+    >>> phase = 2 * np.pi * np.repeat([6, 20], 1000).cumsum() / 100
+    >>> data = np.sin(phase) + 0.1 * np.random.default_rng(0).standard_normal(2000)
+    >>> raw = mne.io.RawArray(1e-5 * data[np.newaxis], mne.create_info(1, 100, "eeg"))
+    >>> model = CompetingExperts(2, expert="linear", rng=0).fit(raw)
+    >>> model.to_annotations(raw).onset.round().tolist()
+    [0.0, 10.0]
     """
 
     info = Fitted[mne.Info | None](None)

@@ -92,6 +92,27 @@ class SpaceTimeICA:
     Data at another sampling rate are resampled on the way in and out, so the filters
     keep their meaning in Hz. What lies above the fitted Nyquist frequency is residual,
     and so are pops and steps that are far larger than anything in the fitted data.
+
+    References
+    ----------
+    James and Demanuele. On spatio-temporal component selection in space-time
+    independent component analysis: an application to ictal EEG.
+
+    Davies and James (2007). Source separation using single channel ICA. Signal
+    Processing 87, 1819–1832.
+
+    Examples
+    --------
+    Two rhythms are separated in a single channel.
+
+    >>> import mne
+    >>> import numpy as np
+    >>> from mne_cica import SpaceTimeICA
+    >>> rhythms = 1e-5 * np.sin(2 * np.pi * np.outer([6, 21], np.arange(3000) / 100))
+    >>> info = mne.create_info(1, 100, "eeg")
+    >>> raw = mne.io.RawArray([[2, 1]] @ rhythms, info).filter(1, None)
+    >>> SpaceTimeICA(4, n_lags=30, rng=0).fit(raw).n_processes_
+    2
     """
 
     info = Fitted[mne.Info]()

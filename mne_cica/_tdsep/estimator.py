@@ -66,6 +66,25 @@ class TDSEP(BaseICA):
     -----
     Components have unit variance and come by falling explained variance. The largest
     entry of each pre-whitened map is positive.
+
+    References
+    ----------
+    Müller, Kohlmorgen, Ziehe and Blankertz (2000). Decomposition algorithms for
+    analysing brain signals.
+
+    Belouchrani, Abed-Meraim, Cardoso and Moulines (1997). A blind source separation
+    technique using second-order statistics. IEEE Trans. Signal Process. 45, 434–444.
+
+    Cardoso and Souloumiac (1996). Jacobi angles for simultaneous diagonalization. SIAM
+    J. Matrix Anal. Appl. 17, 161–164.
+
+    Examples
+    --------
+    >>> from mne_cica import TDSEP, simulation
+    >>> raw = simulation.simulate_recording(n_channels=8, duration=30, rng=0).raw
+    >>> ica = TDSEP().fit(raw)
+    >>> ica.autocorrelations_.shape  # components by lags
+    (8, 51)
     """
 
     _layout = Layout(

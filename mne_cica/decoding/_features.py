@@ -90,6 +90,12 @@ class ComplexICAFeatures(BandFeatures):
         The names of those columns, if known.
     times_ : ndarray, shape (n_frames,)
         The centres of the frames, in seconds from the first sample of the epoch.
+
+    References
+    ----------
+    Valenza, Vanello, Milanese, Scilingo and Landini. Decoding underlying brain
+    activities in time and frequency domains through complex independent component
+    analysis of EEG signals.
     """
 
     _outputs = ("log_power", "power", "cross_spectrum", "activation")

@@ -52,6 +52,23 @@ def make_decoder(
         ``predict``, ``predict_proba`` and ``decision_function``. After a fit,
         ``decoder["features"].rhythms_`` and ``.slow_`` (None if not used) are the
         :class:`ComplexICAFeatures`.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface
+    classification by Riemannian geometry. IEEE Trans. Biomed. Eng. 59, 920–928.
+
+    Examples
+    --------
+    In one class of trials, a channel has half its amplitude.
+
+    >>> import numpy as np
+    >>> from mne_cica.decoding import make_decoder
+    >>> X = np.random.default_rng(0).laplace(size=(60, 4, 256))
+    >>> y = np.tile([0, 1], 30)
+    >>> X[y == 1, 0] *= 0.5
+    >>> float(make_decoder(128.0, rng=0).fit(X[:40], y[:40]).score(X[40:], y[40:]))
+    1.0
     """
     if sfreq is not None and check_positive("sfreq", sfreq) <= 60:
         raise ValueError(
@@ -110,6 +127,12 @@ def make_valenza_pipeline(
     See Also
     --------
     make_decoder : A more accurate classifier.
+
+    References
+    ----------
+    Valenza, Vanello, Milanese, Scilingo and Landini. Decoding underlying brain
+    activities in time and frequency domains through complex independent component
+    analysis of EEG signals.
     """
     check_option("ica", ica, ("complex", "fastica"))
     shared: dict[str, Any] = dict(

@@ -66,6 +66,12 @@ class TemplateSelector(EpochsTransformer):
         The names of those rows.
     ch_names_ : list of str | None
         The names of those columns, if known.
+
+    References
+    ----------
+    Valenza, Vanello, Milanese, Scilingo and Landini. Decoding underlying brain
+    activities in time and frequency domains through complex independent component
+    analysis of EEG signals.
     """
 
     def __init__(

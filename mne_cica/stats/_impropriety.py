@@ -36,6 +36,19 @@ def impropriety_test(Z: ArrayLike, *, method: str = "rotation") -> StatResult:
     -------
     result : instance of StatResult
         ``statistic`` and ``pvalue``. A small p-value says that Z is improper.
+
+    References
+    ----------
+    Neeser and Massey (1993). Proper complex random processes with applications to
+    information theory. IEEE Trans. Inf. Theory 39, 1293–1302.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_cica.stats import impropriety_test
+    >>> x, y = np.random.default_rng(0).standard_normal((2, 200, 1))
+    >>> [bool(impropriety_test(z).pvalue < 0.01) for z in (x + 1j * y, x + 0.5j * y)]
+    [False, True]
     """
     check_option("method", method, ("rotation", "asymptotic", "gaussian"))
     Z = check_samples("Z", Z)

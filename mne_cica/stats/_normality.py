@@ -72,6 +72,11 @@ def mardia_test(X: ArrayLike, *, method: str = "auto") -> MardiaResult:
     -----
     The covariance is divided by ``n_samples``. Below about 100 samples the asymptotic
     kurtosis test rejects too seldom; ``method="simulation"`` holds its level there.
+
+    References
+    ----------
+    Mardia (1970). Measures of multivariate skewness and kurtosis with applications.
+    Biometrika 57, 519–530.
     """
     check_option("method", method, ("auto", "asymptotic", "corrected", "simulation"))
     X = _real_samples(X, 4)
@@ -125,6 +130,11 @@ def projection_normality_test(
     -----
     This follows the idea of Liang, Li, Fang and Fang (2000), but has not been checked
     against their paper.
+
+    References
+    ----------
+    Liang, Li, Fang and Fang (2000). Testing multinormality based on low-dimensional
+    projection. J. Stat. Plan. Inference 86, 129–141.
     """
     X = _real_samples(X, 5)
     n = len(X)

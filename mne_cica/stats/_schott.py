@@ -39,6 +39,11 @@ def schott_test(*groups: ArrayLike, method: str = "auto") -> StatResult:
     result : instance of StatResult
         ``statistic`` estimates the summed squared distance between the covariances,
         in standard errors. A small ``pvalue`` says that they differ.
+
+    References
+    ----------
+    Schott (2007). A test for the equality of covariance matrices when the dimension is
+    large relative to the sample sizes. Comput. Stat. Data Anal. 51, 6535–6542.
     """
     check_option("method", method, ("auto", "asymptotic", "rotation"))
     arrays = _check_groups(groups)

@@ -119,6 +119,11 @@ def characterize_spectrum(
     The surrogates need some data to learn a spectrum from: with only a few ensembles
     in a task, the level of "schott" is approximate. They are Gaussian, so bursts and
     artefacts raise the rejection rate of step 3 as well as those of steps 1 and 2.
+
+    References
+    ----------
+    Aghaei, Mahanta, Plataniotis and Pasupathy. Statistical characterization of
+    complex-valued EEG spectrum during mental imagery tasks.
     """
     check_option("method", method, ("surrogate", "paper"))
     n_surrogates = check_int("n_surrogates", n_surrogates, 20)
