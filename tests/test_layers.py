@@ -38,6 +38,7 @@ LAYERS = [
         "solvers",
         "_dsp",
         "_checks",
+        "_errors",
         "_renamed",
         "_files",
         "_memory",

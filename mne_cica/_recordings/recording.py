@@ -10,9 +10,11 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._checks import check_positive
+from .._errors import MissingChannelsError
 from .._mne import (
     DATA_CHANNEL_TYPES,
     check_compensation_grade,
+    logger,
     picks_to_idx,
     raw_buffer,
 )
@@ -124,7 +126,7 @@ class Recording:
         index = {name: k for k, name in enumerate(inst.ch_names)}
         missing = [name for name in info["ch_names"] if name not in index]
         if missing:
-            raise RuntimeError(
+            raise MissingChannelsError(
                 f"The {kind} data don't match fitted data: the channels {missing} are "
                 "missing. Provide every channel in the model's ch_names, or fit again."
             )
@@ -303,7 +305,9 @@ class Recording:
                 [*range(first, max(last - step + 1, first + 1), step), last]
             ):
                 swing = np.ptp(self.peek(start, stop), axis=1)
-                if (counts & ((swing > upper) | (swing < lower))).any():
+                if (beyond := counts & ((swing > upper) | (swing < lower))).any():
+                    names = np.array(self.ch_names)[beyond].tolist()
+                    logger.info(f"Artifact detected in [{start}, {stop}], on {names}")
                     self.dropped.append((start, stop))
         self.spans = remove_spans(self.spans, np.reshape(self.dropped, (-1, 2)))
 

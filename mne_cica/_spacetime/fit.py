@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._checks import check_memory
+from .._errors import convergence_warning
 from .._mne import logger, warn
 from .._parallel import single_blas_thread
 from .._recordings.channels import SensorSpace, fit_sensor_space
@@ -58,7 +59,8 @@ def fit_model(
         warn(
             f"FastICA did not converge: after {filters.n_iter} iterations it "
             f"reached {filters.gradient:.2g}, not the tolerance {settings.tol:.2g}. "
-            "Raise max_iter or tol."
+            "Raise max_iter or tol.",
+            convergence_warning(),
         )
     return SpaceTimeModel(
         info=recording.make_info(),

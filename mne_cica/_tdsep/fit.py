@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import convergence_warning
 from .._ica.fitting import Problem
 from .._ica.model import Model
 from .._mne import warn
@@ -42,7 +43,8 @@ def fit_tdsep(
     if angle > tol:
         warn(
             f"TDSEP did not converge: after {n_iter} sweeps it reached "
-            f"{angle:.2g}, not the tolerance {tol:.2g}. Raise max_iter or tol."
+            f"{angle:.2g}, not the tolerance {tol:.2g}. Raise max_iter or tol.",
+            convergence_warning(),
         )
     rotation = rotation[np.argsort(-(rotation**2) @ space.variances[:n])]
     maps = space.colorer(n) @ rotation.T

@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option, check_rng
+from .._errors import convergence_warning
 from .._mne import warn
 from .._parallel import single_blas_thread
 from .._types import Indices, Panels
@@ -114,7 +115,8 @@ class BandFeatures(EpochsTransformer):
         if late := [band_name(model.band) for model in models if not model.converged]:
             warn(
                 f"ICA did not converge at {', '.join(late)}. Raise 'max_iter' or 'tol' "
-                "in fit_params, or lower n_components."
+                "in fit_params, or lower n_components.",
+                convergence_warning(),
             )
         if not self._shared_components:
             warn_if_scarce(models, data[:, 0].size / len(framing.taper))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_option, check_rng
+from .._errors import convergence_warning
 from .._parallel import single_blas_thread
 from ._conventions import conventional_rotation
 from ._planes import adjoint, to_planes
@@ -115,7 +116,7 @@ def complex_ica(
         warnings.warn(
             f"Complex ICA did not converge in {solution.n_iter} iterations: it reached "
             f"{gradient:.2g}, and tol is {tol:.2g}. Raise max_iter or tol.",
-            RuntimeWarning,
+            convergence_warning(),
             stacklevel=2,
         )
     return ICAResult(

@@ -2,13 +2,13 @@
 
 import inspect
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
 from matplotlib.backend_bases import MouseEvent
 from mne.preprocessing import ICA
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
 
 from mne_cica import TDSEP, ComplexICA, SpectralICA, read_ica
 
@@ -349,4 +349,36 @@ def test_other_plots(ica, raw, epochs):
     figures += [ica.plot_overlay(x) for x in (raw, epochs.average())]
     figures += [ica.plot_properties(x, picks=1)[0] for x in (raw, epochs)]
     figures.append(ica.plot_scores(np.arange(10.0)))
-    assert all(isinstance(fig, plt.Figure) and fig.axes for fig in figures)
+    sources, cleaned = figures[1].axes[0].lines, figures[3].axes[0].lines
+    evoked = epochs.average()
+    shown = np.array([line.get_ydata() for line in sources[:10]])
+    assert_allclose(abs(shown), abs(ica.get_sources(evoked).data), atol=1e-9)
+    for data in (evoked.data, ica.apply(evoked.copy()).data):  # before and after
+        assert any(
+            np.allclose(line.get_ydata()[:2], 1e6 * data[0, :2]) for line in cleaned
+        )
+    bars = figures[-1].axes[0].patches[:10]
+    assert [bar.get_height() for bar in bars] == list(range(10))
+    assert figures[4].axes[0].get_title().startswith("ICA001")
+
+
+def test_rejected_steps_are_logged(cls, make_raw):
+    raw = make_raw(30)
+    raw[3, 600] = 1e-2
+    with mne.utils.catch_logging() as log:
+        cls(3, **SEED).fit(raw, reject={"eeg": 5e-3}, verbose=True)
+    (line,) = (text for text in log.getvalue().splitlines() if "Artifact" in text)
+    assert "Artifact detected in [512, 768]" in line
+
+
+def test_a_missing_channel_is_caught_as_in_mne(ica, raw, epochs):
+    with pytest.raises(ValueError, match="F3"):
+        ica.get_sources(raw.drop_channels("F3"))
+    with pytest.raises(RuntimeError, match="match fitted data"):
+        ica.apply(epochs.drop_channels("F3"))
+
+
+@pytest.mark.parametrize("category", [UserWarning, ConvergenceWarning])
+def test_non_convergence_is_caught_as_in_mne(cls, make_raw, category):
+    with pytest.warns(category, match="did not converge"):
+        cls(5, max_iter=1, **SEED).fit(make_raw(30))

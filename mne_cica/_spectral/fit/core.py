@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._checks import format_freqs
+from ..._errors import convergence_warning
 from ..._ica.fitting import Problem
 from ..._mne import logger, shows_progress, warn
 from ..._parallel import count_threads, progress_bar, run_tasks, single_blas_thread
@@ -261,6 +262,7 @@ def _check_convergence(
             f"The bands at {format_freqs(freqs[~converged])} did not converge within "
             f"{max(fit.n_iter for fit in fits)} iterations: the tolerance reached is "
             f"{gradients.max():.2g}, not {settings.tol:.2g}. Raise max_iter, or the "
-            "tol in fit_params."
+            "tol in fit_params.",
+            convergence_warning(),
         )
     return converged
