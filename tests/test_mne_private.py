@@ -8,7 +8,6 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from mne.preprocessing import ICA
 
 import mne_cica
 from mne_cica import _mne
@@ -38,18 +37,24 @@ def test_original_units(tmp_path):
     assert _mne.original_units(mne.io.read_raw(tmp_path / "a.edf")) == {"a": "µV"}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "_transform_raw",
-        "_transform_epochs",
-        "_transform_evoked",
-        "_check_n_pca_components",
-        "_get_explained_variance_ratio_one_ch_type",
-    ],
-)
-def test_hooks_of_the_base_class(name):
-    assert callable(getattr(ICA, name))
+def test_mne_calls_the_methods_that_we_override(make_raw, monkeypatch):
+    """If MNE renamed one, its public methods would bypass our model in silence."""
+    raw, ica = make_raw(20), mne_cica.TDSEP(3).fit(make_raw(20))
+    epochs = mne.make_fixed_length_epochs(raw, 2.0, preload=True)
+    for name, inst in [("raw", raw), ("epochs", epochs), ("evoked", epochs.average())]:
+        marked = np.full_like(ica.get_sources(inst).get_data(), 7.0)
+        monkeypatch.setattr(ica, f"_transform_{name}", lambda *_, x=marked, **__: x)
+        np.testing.assert_array_equal(ica.get_sources(inst).get_data(), marked)
+    hook = "_get_explained_variance_ratio_one_ch_type"
+    monkeypatch.setattr(ica, hook, lambda *, inst, components, ch_type: 0.125)
+    assert ica.get_explained_variance_ratio(raw) == {"eeg": 0.125}
+
+
+def test_mne_counts_the_principal_components_to_keep(make_raw):
+    ica = mne_cica.TDSEP(3).fit(make_raw(20))
+    shares = ica.pca_explained_variance_.cumsum() / ica.pca_explained_variance_.sum()
+    asked = None, 7, 2, float(shares[4:6].mean())
+    assert [ica._check_n_pca_components(n) for n in asked] == [10, 7, 3, 6]
 
 
 def test_one_module_imports_them():

@@ -14,7 +14,7 @@ from .._mne import logger
 from .._parallel import single_blas_thread
 from .._recordings.recording import Recording, kind_of
 from .._storage.hdf5 import write_fields
-from .._storage.schema import Fields
+from .._storage.layout import Stored
 from .._types import Fittable, Instance, Panels, PathLike, Picks, Seed, Verbose
 from . import segmentation
 from .fit import fit_model
@@ -24,7 +24,7 @@ from .plots import plot_experts
 from .signals import default_picks
 
 
-class CompetingExperts:
+class CompetingExperts(Stored[ExpertsModel]):
     """Cut a recording into stretches of like dynamics, without labels.
 
     Several predictors, the experts, compete to forecast each sample from the ones
@@ -129,6 +129,8 @@ class CompetingExperts:
     >>> model.to_annotations(raw).onset.round().tolist()
     [0.0, 10.0]
     """
+
+    _layout = LAYOUT
 
     info = Fitted[mne.Info | None](None)
     ch_names = Fitted[list[str] | None](None)
@@ -378,30 +380,6 @@ class CompetingExperts:
         with mne.use_log_level(self.verbose if verbose is None else verbose):
             write_fields(fname, LAYOUT.estimator, fields, overwrite=overwrite)
         return self
-
-    def copy(self) -> Self:
-        """Copy the estimator.
-
-        Returns
-        -------
-        model : instance of CompetingExperts
-            A deep copy.
-        """
-        return deepcopy(self)
-
-    def _to_fields(self) -> Fields:
-        self._fitted()
-        return LAYOUT.to_fields(self)
-
-    @classmethod
-    def _from_fields(cls, fields: Fields, version: int) -> Self:
-        LAYOUT.restore(estimator := cls(), fields)
-        return estimator
-
-    def _fitted(self) -> ExpertsModel:
-        if self._model is None:
-            raise RuntimeError("The experts are not fitted yet. Call fit first.")
-        return self._model
 
     def _check_arguments(self) -> Options:
         options = Options.of(self)

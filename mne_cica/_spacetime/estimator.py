@@ -1,7 +1,6 @@
 """Space-time ICA: independent processes from delayed copies of the channels."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import replace
 from typing import Self
 
@@ -15,7 +14,7 @@ from .._ica.attributes import Fitted
 from .._mne import logger, warn
 from .._recordings.recording import Recording
 from .._storage.hdf5 import write_fields
-from .._storage.schema import Fields
+from .._storage.layout import Stored
 from .._types import Fittable, Indices, Instance, Panels, PathLike, Picks, Seed, Verbose
 from ..solvers._solve import Settings
 from . import apply, plots
@@ -24,7 +23,7 @@ from .fit import fit_model
 from .model import LAYOUT, PAPER_BANDS, Bands, SpaceTimeModel
 
 
-class SpaceTimeICA:
+class SpaceTimeICA(Stored[SpaceTimeModel]):
     """Space-time ICA of one or many channels, after James and Demanuele.
 
     ICA of delayed copies of the channels gives *components* that each have one FIR
@@ -114,6 +113,8 @@ class SpaceTimeICA:
     >>> SpaceTimeICA(4, n_lags=30, rng=0).fit(raw).n_processes_
     2
     """
+
+    _layout = LAYOUT
 
     info = Fitted[mne.Info]()
     ch_names = Fitted[list[str]]()
@@ -561,30 +562,6 @@ class SpaceTimeICA:
         """
         write_fields(fname, LAYOUT.estimator, self._to_fields(), overwrite=overwrite)
         return self
-
-    def copy(self) -> Self:
-        """Return an independent copy of the model.
-
-        Returns
-        -------
-        model : instance of SpaceTimeICA
-            The copy.
-        """
-        return deepcopy(self)
-
-    def _to_fields(self) -> Fields:
-        self._fitted()
-        return LAYOUT.to_fields(self)
-
-    @classmethod
-    def _from_fields(cls, fields: Fields, version: int) -> Self:
-        LAYOUT.restore(estimator := cls(), fields)
-        return estimator
-
-    def _fitted(self) -> SpaceTimeModel:
-        if self._model is None:
-            raise RuntimeError("The model is not fitted. Call fit() first.")
-        return self._model
 
     def _check_parameters(self) -> Settings:
         n_components = check_int("n_components", self.n_components)

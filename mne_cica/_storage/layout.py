@@ -1,9 +1,13 @@
 """Where in an estimator each field of its file is."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Self, TypeVar
 
 from .schema import Fields, Schema
+
+_Model = TypeVar("_Model")
 
 
 @dataclass(frozen=True)
@@ -53,3 +57,34 @@ class Layout:
             setattr(holder, name, value)
         for name in self.attributes:
             setattr(holder, name, fields[name])
+
+
+class Stored(Generic[_Model]):
+    """An estimator that holds one model once it is fitted, and declares its file."""
+
+    _layout: ClassVar[Layout]
+    _model: _Model | None
+
+    def copy(self) -> Self:
+        """Return an independent copy.
+
+        Returns
+        -------
+        model : object
+            The copy.
+        """
+        return deepcopy(self)
+
+    def _fitted(self) -> _Model:
+        if self._model is None:
+            raise RuntimeError("The model is not fitted. Call fit() first.")
+        return self._model
+
+    def _to_fields(self) -> Fields:
+        self._fitted()
+        return self._layout.to_fields(self)
+
+    @classmethod
+    def _from_fields(cls, fields: Fields, version: int) -> Self:
+        cls._layout.restore(estimator := cls(), fields)
+        return estimator
