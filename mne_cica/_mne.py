@@ -4,6 +4,7 @@
 """
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 from mne import Info
@@ -16,6 +17,7 @@ from mne.utils import logger, warn
 
 __all__ = [
     "DATA_CHANNEL_TYPES",
+    "ComputedRaw",
     "check_compensation_grade",
     "logger",
     "make_projector",
@@ -26,6 +28,31 @@ __all__ = [
     "shows_progress",
     "warn",
 ]
+
+
+class ComputedRaw(BaseRaw):
+    """A Raw with the header of another, whose samples are made as they are read.
+
+    ``read(start, stop)`` returns all channels.
+    """
+
+    def __init__(self, like: BaseRaw, read: Callable[[int, int], np.ndarray]) -> None:
+        super().__init__(
+            like.info.copy(),
+            first_samps=[like.first_samp],
+            last_samps=[like.last_samp],
+            raw_extras=[{"read": read, "first": like.first_samp}],
+            buffer_size_sec=like.buffer_size_sec,
+            verbose="error",
+        )
+        self._annotations = like.annotations.copy()
+        self._orig_units = original_units(like)
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: slice, fi: int, start: int, stop: int, *_: object
+    ) -> None:
+        own = self._raw_extras[fi]
+        data[:] = own["read"](start - own["first"], stop - own["first"])[idx]
 
 
 def original_units(inst: object) -> dict[str, str]:

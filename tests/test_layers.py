@@ -50,7 +50,7 @@ LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 METHODS, ARRAYS_ONLY = LEVEL["_spectral"], LEVEL["solvers"]
 FILES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"})
 # Packages that users may not have; only these are imported inside a function.
-OPTIONAL = {"dask", "distributed", "mne_bids", "mne_bids_pipeline"}
+OPTIONAL = {"dask", "distributed", "eeglabio", "mne_bids", "mne_bids_pipeline"}
 # The command loads the library after it has read its arguments, so that help and
 # usage errors come at once.
 STARTS_LATE = ROOT / "_cli" / "__init__.py"

@@ -1,13 +1,15 @@
 """The command's arguments."""
 
 import argparse
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .. import __version__
-from ._options import KINDS, Options
+from ._options import FORMATS, KINDS, Options, flag
 
 _Add = Callable[..., argparse.Action]
+_LEARNING = ("model", "n_components", "fmin", "fmax", "seed", "kinds", "pool")
 _TYPES = [
     "eeg",
     "ecog",
@@ -56,7 +58,9 @@ def parse_arguments(argv: Sequence[str] | None) -> Options:
         given[name] = given[name].expanduser().resolve()
     if (montage := Path(given.get("montage", "")).expanduser()).is_file():
         given["montage"] = str(montage.resolve())
-    if given.keys() & {"exclude", "keep", "components", "plain"}:
+    if "apply" in given:
+        given["apply"] = str(given["apply"].expanduser().resolve())
+    if given.keys() & {"exclude", "keep", "components", "plain", "format", "apply"}:
         given["clean"] = True
     for name in [name for name in given if isinstance(given[name], list)]:
         given[name] = tuple(dict.fromkeys(given[name]))
@@ -67,7 +71,14 @@ def parse_arguments(argv: Sequence[str] | None) -> Options:
 
 
 def _contradiction(options: Options) -> str | None:
+    learning = [flag(name) for name in options.chosen(_LEARNING)]
     problems = {
+        f"--apply fits nothing, so leave out {', '.join(learning)}": (
+            options.apply and learning
+        ),
+        f"--apply needs a saved model, but {options.apply} is no file": (
+            options.apply and not os.path.isfile(options.apply)
+        ),
         "give one or more files, or else --demo": bool(options.files) == options.demo,
         "--n-jobs must not be 0, nor --seed negative": (
             options.n_jobs == 0 or options.seed < 0
@@ -77,7 +88,7 @@ def _contradiction(options: Options) -> str | None:
         ),
         "--sfreq must be above zero": options.sfreq == 0,
         f"--out must be a folder, but {options.out} is a file": (
-            options.out.exists() and not options.out.is_dir()
+            os.path.exists(options.out) and not os.path.isdir(options.out)
         ),
         "give --quick or --checks, not both": options.quick and options.checks,
         "a component is in both --exclude and --keep": (
@@ -128,6 +139,12 @@ def _add_cleaning(add: _Add) -> None:
         action="store_true",
         help="subtract whole components, as MNE does (default: only when and where "
         "they are artefact)",
+    )
+    add(
+        "--format",
+        type=str.lower,
+        choices=tuple(FORMATS),
+        help="of the cleaned recording (default: fif, which MEG always gets)",
     )
     add(
         "--line-freq",
@@ -192,7 +209,7 @@ def _add_headset(add: _Add) -> None:
     add(
         "--unit",
         choices=("uV", "mV", "V"),
-        help="of the samples (default: as the headings say, or else uV)",
+        help="of the samples (default: as the file says, or else uV)",
     )
     add(
         "--names",
@@ -223,6 +240,18 @@ def _add_model(add: _Add) -> None:
         help="filter the copy that is fitted (default: 1; 0 for none)",
     )
     add("--seed", type=int, help="the random seed (default: 0)")
+    add(
+        "--pool",
+        action="store_true",
+        help="fit one model to the runs of each BIDS subject and session, or else to "
+        "the files of each folder",
+    )
+    add(
+        "--apply",
+        type=Path,
+        metavar="MODEL",
+        help="clean with a saved model of the same person and cap, and fit none",
+    )
 
 
 def _add_batch(add: _Add) -> None:

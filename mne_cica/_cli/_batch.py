@@ -1,46 +1,50 @@
 """Running many files, on this machine or on a Dask cluster."""
 
+import errno
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from joblib import Parallel, delayed, parallel_config
 
+from .._files import remove_leftovers, staged
 from ._demo import run_demo
-from ._derivatives import describe_dataset
+from ._fitting import learn, read_model
 from ._job import Job, name_jobs
 from ._messages import Progress, in_command_terms, quietly
 from ._options import KINDS, Options
 from ._pages.overview import update_overview
-from ._process import process
+from ._process import load, process
 from ._reading.montages import read_montage
-from ._reading.recordings import read_recording
 from ._reading.sources import find_sources
+from ._writing import eeglab
+from ._writing.derivatives import ASIDE, describe_dataset
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def run(options: Options) -> int:
     """Process every recording that is not finished; return the exit status."""
     if options.demo:
+        _open_folder(options.out)
         return run_demo(options)
     jobs = name_jobs(find_sources(options.files, options.out), options)
     _check(options, jobs)
-    for root in {job.source.root for job in jobs if job.source and job.source.root}:
-        options.out.mkdir(parents=True, exist_ok=True)
-        describe_dataset(options.out, root)
+    _open_folder(options.out)
+    root = next((job.source.root for job in jobs if job.is_bids and job.source), None)
+    aside = root is not None and jobs[0].aside
     waiting, failed = _plan(jobs)
-    alone = len(waiting) == 1 or (options.n_jobs == 1 and not options.scheduler)
-    with _workers(options, len(waiting)) as parallel:
-        for label, succeeded, message in parallel(
-            delayed(_run)(job, f"[{k}/{len(waiting)}] " * (len(waiting) > 1), alone)
-            for k, job in enumerate(waiting, 1)
-        ):
-            if succeeded:
-                print(message, flush=True)
-            else:
-                failed[label] = message
-                print(f"{Path(label).name} failed; the reason follows at the end.")
-    if overview := update_overview(options.out, failed, wanted=len(jobs) > 1):
+    try:
+        if root:
+            describe_dataset(options.out, root, aside)
+        failed |= _run_all(waiting, options)
+    finally:
+        if root:
+            describe_dataset(options.out, root, aside)
+    folder = options.out / ASIDE if aside else options.out
+    if overview := update_overview(folder, failed, wanted=len(jobs) > 1):
         print(f"Overview: {overview}")
     if failed:
         lines = (f"{label}: {message}" for label, message in failed.items())
@@ -48,14 +52,56 @@ def run(options: Options) -> int:
     return int(bool(failed))
 
 
+def _run_all(jobs: list[Job], options: Options) -> dict[str, str]:
+    """Return why some failed. The runs of a pool are one task."""
+    tasks: dict[object, list[Job]] = {}
+    for job in jobs:
+        key = job.pool if job.pool and job.action == "fit" else job.label
+        tasks.setdefault(key, []).append(job)
+    n, failed = len(tasks), {}
+    alone = n == 1 or (options.n_jobs == 1 and not options.scheduler)
+    with _workers(options, n) as parallel:
+        for results in parallel(
+            delayed(_run)(task, f"[{k}/{n}] " * (n > 1), alone)
+            for k, task in enumerate(tasks.values(), 1)
+        ):
+            for label, succeeded, message in results:
+                if succeeded:
+                    print(message, flush=True)
+                else:
+                    failed[label] = message
+                    print(f"{Path(label).name} failed; the reason follows at the end.")
+    return failed
+
+
+def _open_folder(out: Path) -> None:
+    """Raise before any work unless results can be written there."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with staged(out):
+            pass
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to {out} ({error.strerror}). Choose another --out."
+        ) from None
+    for folder in (out, out / ASIDE, *out.glob("sub-*/**/")):
+        remove_leftovers(folder)
+
+
 def _check(options: Options, jobs: list[Job]) -> None:
     """Raise at once for what would be wrong with every recording."""
     numbered = options.exclude or options.components or set(options.keep) - set(KINDS)
-    if numbered and len(jobs) > 1:
+    models = {options.apply or job.pool or job.label for job in jobs}
+    if numbered and len(models) > 1:
         raise ValueError(
             "Each recording numbers its own components. Give one recording at a time, "
             "or edit their tables in place and run the first command again."
         )
+    if options.format == "eeglab":
+        eeglab.check_installed()
+    if options.apply:
+        with quietly():
+            read_model(options.apply)
     if options.montage:
         with quietly():
             read_montage(options.montage)
@@ -100,17 +146,49 @@ def _workers(options: Options, n_files: int) -> Iterator[Parallel]:
         yield Parallel(-1, return_as="generator_unordered", batch_size=1)
 
 
-def _run(job: Job, count: str, alone: bool) -> tuple[str, bool, str]:
-    """Return a recording's label, whether it succeeded, and what to tell the user."""
-    assert job.source is not None
-    progress = Progress(count + job.stem, alone)
-    try:
-        # The bands of a file stay with its worker.
-        with quietly() as notes, parallel_config(backend="threading", n_jobs=1):
-            with progress.step("Reading"):
-                inst = read_recording(job.source, job.options.sfreq, job.options.unit)
-            return job.label, True, process(job, inst, notes, progress)[1]
-    except (OSError, ValueError, RuntimeError, ImportError, MemoryError) as error:
-        return job.label, False, in_command_terms(error) or type(error).__name__
-    except Exception as error:  # whatever it is, the other files must go on
-        return job.label, False, f"{type(error).__name__}: {error}"
+def _run(jobs: list[Job], count: str, alone: bool) -> list[tuple[str, bool, str]]:
+    """Return each recording's label, whether it succeeded, and what to say of it."""
+    first, results = jobs[0], []
+    # A pool's model is fitted to all its runs, also those that are finished.
+    sources = (first.action == "fit" and first.pool) or [first.source]
+    own = {job.source: job for job in jobs}
+    # The bands of a file stay with its worker.
+    with quietly() as notes, parallel_config(backend="threading", n_jobs=1):
+        runs, where = {}, ""
+        try:
+            for source in filter(None, sources):
+                job = own.get(source) or replace(
+                    first, source=source, stem=source.path.stem
+                )
+                where = f"{source.path.name}: " * (len(sources) > 1)
+                runs[source] = load(job, notes, Progress(count + job.stem, alone))
+            where = ""
+            learned = learn(
+                first, list(runs.values()), notes, Progress(count + first.stem, alone)
+            )
+        except Exception as error:  # whatever it is, the other files must go on
+            return [(job.label, False, where + _reason(error)) for job in jobs]
+        for job in jobs:
+            assert job.source is not None
+            try:
+                progress = Progress(count + job.stem, alone)
+                closing = process(job, runs.pop(job.source), learned, notes, progress)[
+                    1
+                ]
+                results.append((job.label, True, closing))
+            except Exception as error:
+                results.append((job.label, False, _reason(error)))
+    return results
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return (
+            f"The results could not be written ({error.strerror}), and earlier ones "
+            "are as they were. Make room, or choose another --out."
+        )
+    if isinstance(
+        error, OSError | ValueError | RuntimeError | ImportError | MemoryError
+    ):
+        return in_command_terms(error) or type(error).__name__
+    return f"{type(error).__name__}: {error}"

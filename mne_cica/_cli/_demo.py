@@ -9,10 +9,11 @@ from mne.preprocessing import ICA
 from .._spectral.frequency import FrequencyICA
 from ..metrics import phase_gradient
 from ..simulation import Simulation, simulate_recording
+from ._fitting import learn
 from ._job import REPORT, Job
 from ._messages import Progress, quietly
 from ._options import Options
-from ._process import process
+from ._process import load, process
 
 _ARTEFACTS = {"fixed": "blinks", "delayed": "delayed pulse", "mains": "mains"}
 _FREQ, _DIRECTION, _SPEED = 10.0, 60.0, 4.0
@@ -40,7 +41,9 @@ def run_demo(options: Options) -> int:
     )
     progress = Progress(job.stem, alone=True)
     with quietly() as notes:
-        outcome, closing = process(job, truth.raw.copy(), notes, progress)
+        run = load(job, notes, progress, truth.raw.copy())
+        learned = learn(job, [run], notes, progress)
+        outcome, closing = process(job, run, learned, notes, progress)
         with progress.step("Cleaning with MNE's ICA, to compare"):
             peer = _clean_with_mne(truth, job.options.seed)
         lines = _comparison(truth, outcome.cleaned.get_data(), peer)

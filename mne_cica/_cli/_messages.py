@@ -62,14 +62,15 @@ class Notes:
     def __init__(self, caught: list[warnings.WarningMessage]) -> None:
         self._caught = caught
 
-    def texts(self) -> list[str]:
-        """Return each warning so far once, but for those meant for programmers."""
+    def take(self) -> list[str]:
+        """Return each new warning once, but for those meant for programmers."""
         meant = [
             in_command_terms(warning.message)
             for warning in self._caught
             if issubclass(warning.category, RuntimeWarning | UserWarning)
             and not _IDLE.search(str(warning.message))
         ]
+        self._caught.clear()
         return list(dict.fromkeys(meant))
 
 

@@ -21,10 +21,12 @@ KINDS = {
 FITTING = (
     *("model", "n_components", "fmin", "fmax", "highpass", "seed", "kinds"),
     *("montage", "eog", "ecg", "reference", "line_freq", "type", "bad", "good"),
-    *("names", "sfreq", "unit"),
+    *("names", "sfreq", "unit", "pool", "apply"),
 )
-WRITING = ("clean", "plain", "quick", "checks")
-_REVIEWING = ("exclude", "keep", "components")
+WRITING = ("clean", "plain", "quick", "checks", "format")
+REVIEWING = ("exclude", "keep", "components")
+#: The formats of the cleaned recording, and their extensions.
+FORMATS = {"fif": ".fif", "edf": ".edf", "brainvision": ".vhdr", "eeglab": ".set"}
 _JOINED = ("kinds", "names", "exclude", "keep")
 
 
@@ -43,6 +45,7 @@ class Options:
     plain: bool = False
     quick: bool = False
     checks: bool = False
+    format: str = "fif"
     kinds: tuple[str, ...] = ("eog", "ecg", "muscle", "line")
     exclude: tuple[int, ...] = ()
     keep: tuple[int | str, ...] = ()
@@ -54,6 +57,8 @@ class Options:
     fmax: float | None = None
     highpass: float = 1.0
     seed: int = 0
+    pool: bool = False
+    apply: str | None = None
 
     montage: str | None = None
     eog: tuple[str, ...] = ()
@@ -90,13 +95,17 @@ class Options:
         }
         return replace(self, **inherited)
 
-    def command(self, source: Path | None, **changes: Any) -> str:
-        """Return the command for one recording (None: the demo), quoted for a shell."""
-        chosen = replace(self, **changes).chosen((*WRITING, *FITTING, *_REVIEWING))
-        words = ["mne-cica", str(source or "--demo"), "--out", str(self.out)]
-        for name, value in chosen.items():
-            words += _as_words(name, value)
+    def command(self, *sources: Path, **changes: Any) -> str:
+        """Return the command for some recordings, or the demo, quoted for a shell."""
+        chosen = replace(self, **changes).chosen((*WRITING, *FITTING, *REVIEWING))
+        words = ["mne-cica", *map(str, sources or ["--demo"]), "--out", str(self.out)]
+        words += as_words(chosen)
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def as_words(options: Mapping[str, object]) -> list[str]:
+    """Return the flags that give these options, with their values."""
+    return [word for name, value in options.items() for word in _as_words(name, value)]
 
 
 def flag(name: str) -> str:

@@ -12,6 +12,7 @@ from .._recordings.survey import mean_spectra
 from .._spectral.frequency import FrequencyICA
 from .._types import Fittable
 from ..metrics import CleaningSummary, summarize_cleaning
+from ._fitting import Learned
 from ._job import Job
 from ._prepare import Setup
 from ._review import Entry
@@ -38,12 +39,12 @@ class Outcome:
         The decisions on components.
     original, cleaned : instance of Raw | Epochs
         The data as read, and as saved; without ``--clean``, as they would be saved.
-    detected, ica : instance of SpectralICA | ComplexICA
-        The model as the detectors left it, and after any review.
+    learned : instance of Learned
+        The model as the detectors left it, and how it came about.
+    ica : instance of SpectralICA | ComplexICA
+        The model after any review.
     warnings : list of str
-        From reading, fitting and cleaning.
-    fit_seconds : float
-        How long fitting and cleaning took.
+        From reading, fitting, cleaning and writing.
     """
 
     job: Job
@@ -51,10 +52,14 @@ class Outcome:
     entries: list[Entry]
     original: Fittable
     cleaned: Fittable
-    detected: FrequencyICA
+    learned: Learned
     ica: FrequencyICA
     warnings: list[str]
-    fit_seconds: float
+
+    @property
+    def detected(self) -> FrequencyICA:
+        """The model before any review."""
+        return self.learned.ica
 
     @property
     def removed(self) -> list[Entry]:
@@ -103,13 +108,6 @@ class Outcome:
         scaling = mne.defaults.DEFAULTS["scalings"].get(kind, 1.0)
         return float(scaling * np.sqrt(np.median(power) * freqs[1]))
 
-    @property
-    def mains(self) -> float | None:
-        """The line frequency, if mains was found."""
-        combs = [f for f in self.detected.findings_ if f.kind == "line"]
-        rates = [round(comb.params["fundamental"] / 10) * 10.0 for comb in combs]
-        return next((rate for rate in rates if rate in (50, 60)), None)
-
     @cached_property
     def change(self) -> CleaningSummary:
         """What cleaning did to each channel and band."""
@@ -129,9 +127,3 @@ class Outcome:
         inside, whole = ((freqs >= low) & (freqs <= high) for low, high in (band, of))
         total = before[:, whole].sum(axis=1)
         return 100 * (before - after)[:, inside].sum(axis=1) / np.where(total, total, 1)
-
-
-def duration(inst: Fittable) -> float:
-    """Return the seconds of data; epochs count as lying end to end."""
-    n_epochs = len(inst) if isinstance(inst, mne.BaseEpochs) else 1
-    return n_epochs * len(inst.times) / inst.info["sfreq"]

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+import mne
+
 from .._cleaning.channels.decision import ChannelPlan, decide_channels, some_of
 from .._cleaning.channels.names import electrodes, kinds_by_name, without_accents
 from .._cleaning.channels.positions import place_channels, unplaced
@@ -60,6 +62,15 @@ class Setup:
         return [*self.plan.describe(), f"Positions: {positions}"]
 
 
+@dataclass(frozen=True)
+class Run:
+    """A recording that is ready to be cleaned, with the warnings from reading it."""
+
+    inst: Fittable
+    setup: Setup
+    warnings: list[str]
+
+
 def prepare(inst: Fittable, options: Options, sidecar: dict[str, str]) -> Setup:
     """Decide on the channels, and write that into the recording's header."""
     nyquist = inst.info["sfreq"] / 2
@@ -90,6 +101,16 @@ def prepare(inst: Fittable, options: Options, sidecar: dict[str, str]) -> Setup:
     mark_gaps(inst, plan.fitted)
     lost = [name for name in unplaced(inst.info) if name in plan.fitted]
     return Setup(plan, positions, lost, eyes, references)
+
+
+def duration(inst: Fittable) -> float:
+    """Return the seconds of data; epochs count as lying end to end."""
+    n_times = (
+        inst.n_times
+        if isinstance(inst, mne.io.BaseRaw)
+        else len(inst) * len(inst.times)
+    )
+    return float(n_times / inst.info["sfreq"])
 
 
 def _given_types(

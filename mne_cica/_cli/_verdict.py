@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from .._cleaning.channels.decision import GIVEN, MARKED, some_of
 from ._messages import in_command_terms
 from ._options import KINDS
-from ._outcome import Outcome, duration
+from ._outcome import Outcome
+from ._prepare import duration
 from ._review import Entry
 
 _HEADLINES = {

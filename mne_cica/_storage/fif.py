@@ -8,6 +8,7 @@ import gzip
 import json
 import struct
 import zlib
+from collections.abc import Iterator
 from io import BufferedIOBase
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,7 +23,7 @@ from mne.preprocessing.ica import read_ica as read_with_mne
 from .._files import check_destination, replacing
 from .._mne import logger, warn
 from .._types import PathLike
-from .hdf5 import HDF5_SIGNATURE, damaged, dump_fields, write_fields
+from .hdf5 import HDF5_SIGNATURE, damaged, encode_fields, write_fields
 from .schema import Fields
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
@@ -121,15 +122,14 @@ def _say_what_mne_sees(path: Path, ica: ICA, estimator_name: str) -> None:
 
 def _assemble(ica: ICA, estimator_name: str, fields: Fields, folder: Path) -> bytes:
     """Return MNE's file, with our tag before the one that ends it."""
+    if len(whole := encode_fields(estimator_name, fields)) > _LARGEST_TAG:
+        raise ValueError(
+            "The model is larger than the 2 GB that FIF allows. Give the file a name "
+            "that ends with -ica.h5."
+        )
     with TemporaryDirectory(dir=folder) as scratch:
-        dump_fields(ours := Path(scratch, "whole-ica.h5"), estimator_name, fields)
-        if ours.stat().st_size > _LARGEST_TAG:
-            raise ValueError(
-                "The model is larger than the 2 GB that FIF allows. Give the file a "
-                "name that ends with -ica.h5."
-            )
         _as_mne(ica).save(theirs := Path(scratch, "plain-ica.fif"), verbose="warning")
-        whole, plain = ours.read_bytes(), theirs.read_bytes()
+        plain = theirs.read_bytes()
     header = _HEADER.pack(
         FIFF.FIFF_NOP, FIFF.FIFFT_BYTE, len(whole), FIFF.FIFFV_NEXT_SEQ
     )
@@ -169,19 +169,22 @@ def _plain_value(value: object) -> object:
     return getattr(value, "__name__", repr(value))
 
 
-def _find_tag(file: BufferedIOBase) -> bytes | None:
-    """Walk to the last tag; struct.error if the file ends before it."""
-    found = None
+def walk_tags(file: BufferedIOBase) -> Iterator[tuple[int, int]]:
+    """Yield the kind and the size of each tag, with the file at its data.
+
+    Raises struct.error if the file ends before its last tag.
+    """
     while True:
         kind, _, size, following = _HEADER.unpack(file.read(_HEADER.size))
         if size < 0 or 0 < following < file.tell():
             raise struct.error("a tag points backwards")
-        if kind == FIFF.FIFF_NOP and size:
-            data = file.read(size)
-            found = data if data.startswith(HDF5_SIGNATURE) else found
-        else:
-            file.seek(size, 1)
+        end = file.tell() + size
+        yield kind, size
         if following < 0:
-            return found
-        if following > 0:
-            file.seek(following)
+            return
+        file.seek(following or end)
+
+
+def _find_tag(file: BufferedIOBase) -> bytes | None:
+    spare = [file.read(size) for kind, size in walk_tags(file) if kind == FIFF.FIFF_NOP]
+    return next((data for data in spare[::-1] if data.startswith(HDF5_SIGNATURE)), None)

@@ -46,11 +46,14 @@ def write_fields(
         )
     logger.info(f"Writing the model to {path}")
     with replacing(path) as scratch:
-        dump_fields(scratch, estimator_name, fields)
+        scratch.write_bytes(encode_fields(estimator_name, fields))
 
 
-def dump_fields(path: Path, estimator_name: str, fields: Fields) -> None:
-    """Write the fields to a new file."""
+def encode_fields(estimator_name: str, fields: Fields) -> bytes:
+    """Return the content of a model file.
+
+    It is made in memory, as HDF5 crashes the process if a write to disk fails.
+    """
     arrays: dict[str, np.ndarray] = {}
     state = {name: _encode(value, name, arrays) for name, value in fields.items()}
     content = {
@@ -60,7 +63,9 @@ def dump_fields(path: Path, estimator_name: str, fields: Fields) -> None:
         "state": json.dumps(state),
         "arrays": arrays,
     }
-    h5io.write_hdf5(path, content, title=_TITLE)
+    with h5py.File(buffer := BytesIO(), "w") as file:
+        h5io.write_hdf5(file, content, title=_TITLE)
+    return buffer.getvalue()
 
 
 def read_fields(path: Path, embedded: bytes | None = None) -> tuple[str, int, Fields]:

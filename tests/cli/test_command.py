@@ -76,7 +76,7 @@ def finished(first_run, undrawn, monkeypatch):
         path.unlink()
     for name, content in files.items():
         (out / name).write_bytes(content)
-    monkeypatch.delattr("mne_cica._cli._process.clean")
+    monkeypatch.delattr("mne_cica._cli._fitting.clean")
     return out, command
 
 

@@ -98,7 +98,7 @@ def _row(
     kinds = {kind for item in summary["removed"] for kind in item["kinds"]}
     removed = ", ".join(sorted(KINDS.get(kind, kind) for kind in kinds)) or "nothing"
     return {key: summary.get(key) for key in _HEADINGS} | {
-        "recording": name[:-1].removesuffix("_desc-ica"),
+        "recording": re.sub(r"(_desc-ica|Ica)_$|.$", "", name),
         "verdict": "failed" if summary["source"] in failed else summary["verdict"],
         "channels": len(summary["fitted_channels"]),
         "bad_channels": len(summary["bad_channels"]),

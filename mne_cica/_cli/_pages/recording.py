@@ -13,7 +13,8 @@ from ...report import add_components
 from .._job import TABLE
 from .._messages import Progress
 from .._options import KINDS
-from .._outcome import Outcome, duration
+from .._outcome import Outcome
+from .._prepare import duration
 from .._verdict import Verdict, title
 from .kept import plot_kept
 from .style import STYLE, banner, block, listed, picture, tag
@@ -170,7 +171,7 @@ def _channels(outcome: Outcome) -> str:
 def _add_details(report: mne.Report, outcome: Outcome, progress: Progress) -> None:
     """Add the table of components and their maps, and the checks if there is time."""
     options, ica = outcome.job.options, outcome.ica
-    wait = _CHECK_FITS * outcome.fit_seconds
+    wait = _CHECK_FITS * outcome.learned.seconds
     if options.checks or (wait < _SHORT_WAIT and not options.quick):
         with progress.step("Checking the components"):
             kinds = ["line"] if "line" in options.kinds else []

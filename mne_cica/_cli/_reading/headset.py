@@ -1,143 +1,200 @@
-"""A recording saved as text, with one row for each sample."""
+"""A recording saved as text."""
 
 import re
-from array import array
 from collections import Counter
-from itertools import islice
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from ..._cleaning.channels.names import kinds_by_name
-from .text import Row, TextTable, is_missing, is_number
+from ..._cleaning.channels.names import electrodes, kinds_by_name
+from ..._mne import warn
+from . import timing
+from .columns import Columns, in_volts, no_samples, read_columns
+from .text import TextTable, is_number
 
 SUFFIXES = (".csv", ".tsv", ".txt")
-_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 _IN_VOLTS = ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs")
-_RATE = re.compile(r"sampl\w*[ _]?(?:rate|freq\w*)[^\d\n]{0,12}(\d+(?:[.,]\d+)?)", re.I)
 _COUNT = re.compile(r"number of channels\W*(\d+)", re.I)
-_UNIT = re.compile(r"\s*[(\[_ ]([uµμm]?)V[)\]]?$")
-_CLOCK = re.compile(r"time|date|index|counter|^samples?\b", re.I)
-_SAMPLE_ROWS = 200
+_UNIT = re.compile(
+    r"\b(?:units?\W*|in )((?:[uµμmn]|micro ?|milli ?|nano ?)?v(?:olts?)?)\b", re.I
+)
+_TIME = re.compile(r"time|date|clock|unix|^(t|ts|m?s|m?secs?|seconds)$", re.I)
+_COUNTER = re.compile(r"index|counter|^samples?\b", re.I)
+# The axes of an accelerometer, a gyroscope or a compass, and a headset's own reports.
+_NO_ELECTRODE = re.compile(
+    r"([agm]|acc\w*?|gyro?\w*?|mag\w*?|aux|imu|mot)?[\W_]*[xyz]|roll|pitch|yaw"
+    r"|(not used|unused|reserved|attention|meditation|mellow|concentration)\b.*",
+    re.I,
+)
+# An electrode's value changes with nearly every sample, a state's or a slower sensor's
+# with less than half.
+_HELD = 0.45
+# Events come no oftener than this share of the samples.
+_MOST_MARKERS = 0.2
 
 
-def read_headset(path: Path, sfreq: float | None, unit: str | None) -> mne.io.RawArray:
-    """Read the columns of numbers, but for clocks and counters.
+def read_headset(
+    path: Path, sfreq: float | None, unit: str | None, n_eeg: int = 0
+) -> mne.io.RawArray:
+    """Read the columns of numbers as channels, and markers as annotations.
 
     The rate and the unit, if None, are those that the file states. The unit is
-    microvolts if it states none.
+    microvolts if it states none. ``n_eeg`` is the number of electrodes, if known.
     """
     table = TextTable.read(path)
-    first, columns, headings = _layout(table)
-    preamble = "\n".join(table.lines[: first - 1])
-    if not (columns := [k for k in columns if not _CLOCK.search(headings.get(k, ""))]):
-        raise _no_samples(table)
-    data = _samples(table, first, columns)
-    kept = [k for k, column in enumerate(data) if not _is_clock(column)]
-    labels = [headings.get(columns[k], "") for k in kept]
-    stated = _COUNT.search(preamble)
-    names = _names(labels, int(stated[1]) if stated else len(labels))
+    columns = read_columns(table)
+    signals = {
+        k: values
+        for k, values in columns.numbers.items()
+        if not _is_time(columns.headings[k], values)
+        and not (_COUNTER.search(columns.headings[k]) or _counts(values))
+    }
     # Rows that hold only a time and a remark are no samples.
-    data = data[kept][:, ~np.isnan(data[kept]).all(axis=0)]
-    if not data.size:
-        raise _no_samples(table)
-    kinds = kinds_by_name(names)
-    for row, name, label in zip(data, names, labels, strict=True):
-        if kinds.get(name, "eeg") in _IN_VOLTS:
-            row *= _VOLTS[unit or _stated_unit(label)]
-    info = mne.create_info(names, sfreq or _stated_rate(preamble, path), "eeg")
-    return mne.io.RawArray(data, info)
-
-
-def _layout(table: TextTable) -> tuple[int, list[int], dict[int, str]]:
-    """Return the first line of samples, the columns of numbers, and the headings."""
-    rows = list(islice(table.rows(), _SAMPLE_ROWS))
-    # An accountant's (1.5) or 1.5- must be refused, not taken for text.
-    counts = Counter(
-        k
-        for _, row in rows
-        for k, cell in enumerate(row)
-        if is_number(cell.strip("()-"))
+    filled = np.any([np.isfinite(values) for values in signals.values()], axis=0)
+    if not filled.any():
+        raise no_samples(path.name)
+    sample_of = np.minimum(np.cumsum(filled) - filled, filled.sum() - 1)
+    clock, texts = _find_clock(columns, filled)
+    rate = timing.choose_rate(
+        path.name, sfreq, timing.stated_rate(columns.preamble), clock
     )
-    columns = sorted(k for k, count in counts.items() if 2 * count > len(rows))
-
-    def is_sample(row: Row) -> bool:
-        cells = [row[1][k] for k in columns if k < len(row[1])]
-        numbers = sum(map(is_number, cells))
-        # Channels may be headed by their numbers.
-        counted = cells[-3:] == [str(len(cells) - k) for k in (2, 1, 0)] or (
-            cells[-3:] == [str(len(cells) - k) for k in (3, 2, 1)]
-        )
-        return 2 * numbers > len(columns) and not (counted and len(cells) > 2)
-
-    if not (first := next((row[0] for row in rows if is_sample(row)), 0)):
-        raise _no_samples(table)
-    above = [
-        cells
-        for line, cells in islice(table.rows(comments=True), 2 * _SAMPLE_ROWS)
-        if line < first and sum(k < len(cells) and bool(cells[k]) for k in columns) > 1
-    ]
-    # Of a row of names and a row of units below it, the names differ more.
-    named = [cells for cells in above if len(cells) > columns[-1]]
-    best = max(reversed(named), key=lambda cells: len(set(cells)), default=[])
-    return first, columns, dict(enumerate(best))
+    markers, slow = _split_sparse(columns, texts, table, len(filled))
+    channels = {k: values[filled] for k, values in (signals | slow).items()}
+    names, kinds = _name_channels(columns, channels, set(slow), n_eeg)
+    data, known = np.array(list(channels.values())), kinds_by_name(names)
+    everywhere = match[1] if (match := _UNIT.search(columns.preamble)) else "uV"
+    for row, k, name, kind in zip(data, channels, names, kinds, strict=True):
+        if kind == "eeg" and known.get(name, "eeg") in _IN_VOLTS:
+            row *= in_volts(unit or columns.units[k] or everywhere) or 1.0
+    raw = mne.io.RawArray(data, mne.create_info(names, rate, kinds))
+    if markers:
+        rows, labels = zip(*markers, strict=True)
+        raw.annotations.append(sample_of[list(rows)] / rate, 0.0, list(labels))
+    if clock is not None:
+        _mark_pauses(raw, clock)
+    return raw
 
 
-def _samples(table: TextTable, first: int, columns: list[int]) -> np.ndarray:
-    values, short, width = array("d"), 0, columns[-1] + 1
-    for line, cells in table.rows():
-        if line < first:
-            continue
-        picked = [cells[k] if k < len(cells) else "" for k in columns]
-        if not any(map(is_number, picked)) and not all(map(is_missing, picked)):
-            continue  # a remark, or the headings again
-        if short:
-            raise table.error(short, "the row is cut short. Complete or delete it.")
-        if len(cells) < width:  # forgiven in the last row, where recording stopped
-            short = line
-            continue
-        try:
-            plain = list(map(float, picked)) if table.decimal == "." else []
-        except ValueError:
-            plain = []
-        values.extend(plain or [table.number(cell, line) for cell in picked])
-    return np.array(values).reshape(-1, len(columns)).T
-
-
-def _is_clock(column: np.ndarray) -> bool:
-    """Return whether a column only ever rises, or counts and wraps around."""
-    steps = np.diff(column[np.isfinite(column)])
-    if not steps.any():
-        return False
+def _is_time(heading: str, values: np.ndarray) -> bool:
+    """Return whether a column is headed as a time, or only ever rises."""
+    steps = np.diff(values[np.isfinite(values)])
     # A clock may tick once a packet; an electrode that leaves its rail rises once.
-    rises = (steps >= 0).all() and (steps > 0).mean() > 0.02
-    return bool(rises or (steps == 1).mean() > 0.9)
+    rises = steps.any() and (steps >= 0).all() and (steps > 0).mean() > 0.02
+    return bool(rises or _TIME.search(heading))
 
 
-def _names(labels: list[str], n_eeg: int) -> list[str]:
-    return [
-        _UNIT.sub("", label)
-        or (f"EEG {k + 1}" if k < n_eeg else f"Other {k + 1 - n_eeg}")
-        for k, label in enumerate(labels)
+def _counts(values: np.ndarray) -> bool:
+    """Return whether a column counts the samples, and perhaps wraps around."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(steps.any() and (steps == 1).mean() > 0.9)
+
+
+def _find_clock(
+    columns: Columns, filled: np.ndarray
+) -> tuple[np.ndarray | None, dict[int, list[tuple[int, str]]]]:
+    """Return the finest timestamps of the samples, and the texts that are no times."""
+    clocks, others = [], {}
+    for k, values in columns.numbers.items():
+        heading = columns.headings[k]
+        # A column that counts is a clock only if it says that it counts milliseconds.
+        counts = _counts(values) and columns.units[k].lower() not in ("ms", "msec")
+        # Without a heading, it must look like one: since 1970, or with fractions.
+        known = values[np.isfinite(values)]
+        looks_so = _is_time("", values) and (known[0] > 1e9 or (known % 1).any())
+        if (_TIME.search(heading) if heading else looks_so) and not counts:
+            clocks.append(timing.in_seconds(values[filled]))
+    for k, cells in columns.texts.items():
+        if (seconds := timing.times_of_day(cells, len(filled))) is not None:
+            clocks.append(seconds[filled])
+        elif not _TIME.search(columns.headings[k]):
+            others[k] = cells
+    return max(clocks, key=lambda clock: len(np.unique(clock)), default=None), others
+
+
+def _split_sparse(
+    columns: Columns, texts: dict[int, list[tuple[int, str]]], table: TextTable, n: int
+) -> tuple[list[tuple[int, str]], dict[int, np.ndarray]]:
+    """Return the markers by row, and as channels the sensors that report seldom."""
+    found, slow = {}, {}
+    for k, cells in texts.items():
+        heading = columns.headings[k]
+        kind = kinds_by_name([heading]).get(heading)
+        if all(is_number(cell) for _, cell in cells):
+            values = np.array([table.number(cell, 0) for _, cell in cells])
+            is_code = not (values % 1).any() and len(cells) <= _MOST_MARKERS * n
+            if kind != "stim" and (kind or not is_code):
+                latest = np.searchsorted([r for r, _ in cells], np.arange(n), "right")
+                slow[k] = values[(latest - 1).clip(0)]
+                continue
+            cells = [(r, f"{x:.15g}") for (r, _), x in zip(cells, values, strict=True)]
+        # A label that is repeated for as long as it holds marks one event.
+        present = set(cells)
+        starts = [(row, text) for row, text in cells if (row - 1, text) not in present]
+        is_constant = len(starts) == 1 and len(cells) >= n - 1
+        if len(starts) <= _MOST_MARKERS * n and not is_constant:
+            found[heading or f"Column {k + 1}"] = starts
+    markers = [
+        (row, f"{heading}/{text}" if len(found) > 1 else text)
+        for heading, starts in found.items()
+        for row, text in starts
+    ]
+    return markers, slow
+
+
+def _name_channels(
+    columns: Columns, channels: dict[int, np.ndarray], slow: set[int], n_eeg: int
+) -> tuple[list[str], list[str]]:
+    """Return distinct names, and "misc" or, to be decided on later, "eeg"."""
+    labels = [columns.headings[k] for k in channels]
+    stated = _COUNT.search(columns.preamble)
+    known = kinds_by_name(labels)
+    others = _no_electrodes(columns, channels, labels)
+    others |= {j for j, k in enumerate(channels) if k in slow}
+    if not any(labels) and (count := int(stated[1]) if stated else n_eeg):
+        # --names may leave out the columns after the electrodes, but no electrode.
+        others = {j for j in range(count, len(labels)) if stated or j in others}
+    names, seen = [], Counter[str]()
+    for j, label in enumerate(labels):
+        seen[name := label or ("Other" if j in others else "EEG")] += 1
+        numbered = not label or labels.count(label) > 1
+        names.append(f"{name} {seen[name]}" if numbered else name)
+    return names, [
+        "misc" if j in others and label not in known else "eeg"
+        for j, label in enumerate(labels)
     ]
 
 
-def _stated_unit(label: str) -> str:
-    match = _UNIT.search(label)
-    return {"": "V", "m": "mV"}.get(match[1], "uV") if match else "uV"
-
-
-def _stated_rate(preamble: str, path: Path) -> float:
-    if not (match := _RATE.search(preamble)) or not match[1].strip("0.,"):
-        raise ValueError(
-            f"{path.name} does not state its sampling rate. Give it with --sfreq."
-        )
-    return float(match[1].replace(",", "."))
-
-
-def _no_samples(table: TextTable) -> ValueError:
-    return ValueError(
-        f"{table.name} holds no columns of samples. Give a file with one row for each "
-        "sample and one column for each channel."
+def _no_electrodes(
+    columns: Columns, channels: dict[int, np.ndarray], labels: list[str]
+) -> set[int]:
+    """Return the places of the channels that hold a state or another quantity."""
+    named = {label for label in labels if electrodes([label])}
+    moves = np.array(
+        [(np.diff(x) != 0).mean() if len(x) > 1 else 1 for x in channels.values()]
     )
+    lively = np.flatnonzero(moves >= _HELD * moves.max())
+    # A dead electrode is as still as a state, but it is numbered as the others are.
+    stems = [re.sub(r"\d+", "#", label) for label in labels]
+    series = {stems[j] for j in lively if "#" in stems[j]}
+    is_cap = 2 * sum(labels[j] in named for j in lively) > len(lively)
+    found = set()
+    for j, (k, label) in enumerate(zip(channels, labels, strict=True)):
+        if label in named and (is_cap or j in lively):
+            continue
+        if _NO_ELECTRODE.fullmatch(label) or not in_volts(columns.units[k] or "V"):
+            found.add(j)
+        elif j not in lively and stems[j] not in series:
+            is_dead = not label and j < lively[-1] and not moves[j]
+            found |= set() if is_dead else {j}
+    return found if len(found) < len(labels) else set()
+
+
+def _mark_pauses(raw: mne.io.RawArray, clock: np.ndarray) -> None:
+    samples, seconds = timing.find_pauses(clock)
+    if len(samples):
+        raw.annotations.append(samples / raw.info["sfreq"], 0.0, "EDGE boundary")
+        warn(
+            f"The timestamps jump {len(samples)} times, by {np.abs(seconds).sum():.3g} "
+            "s in all. The samples lie end to end, and each jump is annotated."
+        )

@@ -5,8 +5,8 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 from pathlib import Path
 
 #: The number of a line, and its cells.
@@ -65,12 +65,15 @@ class TextTable:
         Between cells; a space stands for any run of white space.
     decimal : str
         ``"."`` or ``","``; empty if a number such as 1,234 could be read both ways.
+    is_turned : bool
+        Whether the lines, after a first one of titles, are the file's columns.
     """
 
     name: str
     lines: list[str]
     separator: str
     decimal: str
+    is_turned: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "TextTable":
@@ -79,6 +82,7 @@ class TextTable:
         content = (line for line in lines if line.strip() and not _is_comment(line))
         if not (sample := list(islice(content, _SAMPLE_LINES))):
             raise ValueError(f"{path.name} is empty. Check that it was saved in full.")
+        sample = [line[:_HEAD] for line in sample]  # a row may be a whole channel
         separator = _separator(sample)
         cells = [cell for line in sample for cell in _split(line, separator)]
         return cls(path.name, lines, separator, _decimal(cells))
@@ -93,6 +97,13 @@ class TextTable:
             cells = _split(line, self.separator)
             if any(cells) and cells[0].lower() not in _TOTALS:
                 yield number, cells
+
+    def transposed(self, rows: list[Row]) -> "TextTable":
+        """Return a table whose columns are these rows, under the lines above them."""
+        titles = " ".join(self.lines[: rows[0][0] - 1]).replace("\t", " ")
+        columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
+        lines = [f"# {titles}", *map("\t".join, columns)]
+        return replace(self, lines=lines, separator="\t", is_turned=True)
 
     def number(self, cell: str, line: int) -> float:
         """Return the value of a cell, NaN if it is missing; else raise."""
@@ -119,7 +130,8 @@ class TextTable:
 
     def error(self, line: int, text: str) -> ValueError:
         """Return an error that names the file and a line of it."""
-        return ValueError(f"{self.name}, line {line}: {text}")
+        place = f"column {line - 1}" if self.is_turned else f"line {line}"
+        return ValueError(f"{self.name}, {place}: {text}")
 
 
 def is_number(cell: str) -> bool:

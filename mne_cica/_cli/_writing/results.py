@@ -1,49 +1,72 @@
 """Writing the results of one recording, so that none from another run stays."""
 
+import os
+import platform
 import shutil
+from contextlib import suppress
+from importlib import metadata
+from itertools import count
 from pathlib import Path
 
 import mne
 
-from .. import __version__
-from .._cleaning.channels.names import electrodes
-from .._files import staged
-from ._derivatives import describe_cleaned, describe_table, write_json
-from ._job import (
-    CLEAN_EPOCHS,
-    CLEAN_RAW,
+from ... import __version__
+from ..._cleaning.channels.names import electrodes
+from .._job import (
     MODEL,
+    OLD_REVIEW,
     REPORT,
     SUMMARY,
     TABLE,
     UNREVIEWED,
+    Job,
     Summary,
+    measure,
 )
-from ._outcome import Outcome, duration
-from ._review import write_table
-from ._verdict import Verdict
+from .._options import REVIEWING
+from .._outcome import Outcome
+from .._prepare import duration
+from .._review import write_table
+from .._verdict import Verdict
+from .cleaned import staging_place
+from .derivatives import describe_table, write_json
+from .sidecars import copy_shared
 
 _FRONTAL = ("Fp1", "Fp2", "Fpz")
+_DEPENDENCIES = ("mne", "numpy", "scipy", "scikit-learn", "mne-bids")
 
 
-def write_results(outcome: Outcome, verdict: Verdict, report: mne.Report) -> None:
-    """Replace the earlier results once all new ones are ready."""
-    job, marker = outcome.job, outcome.job.path(SUMMARY)
-    marker.parent.mkdir(parents=True, exist_ok=True)
-    # The summary goes first and comes last, so that it marks a finished recording.
-    with staged(marker.parent) as last, staged(marker.parent) as scratch:
-        _write_models(scratch, outcome)
-        write_table(scratch / job.path(TABLE).name, outcome.entries)
-        if job.is_bids:
-            describe_table(scratch / job.path(TABLE).name)
-        report.save(scratch / job.path(REPORT).name, open_browser=False)
-        if job.options.clean:
-            _write_cleaned(scratch, outcome)
-        names = sorted(path.name for path in scratch.iterdir())
-        write_json(last / marker.name, summarize(outcome, verdict) | {"files": names})
-        for path in job.earlier_files():
-            if path.name not in names:
-                path.unlink()
+def write_results(
+    scratch: Path, outcome: Outcome, verdict: Verdict, report: mne.Report
+) -> None:
+    """Write all that goes with the cleaned recording, and a summary that lists it."""
+    job = outcome.job
+    _write_models(staging_place(scratch, job, job.path(MODEL)), outcome)
+    write_table(table := staging_place(scratch, job, job.path(TABLE)), outcome.entries)
+    if job.is_bids:
+        describe_table(table)
+    report.save(staging_place(scratch, job, job.path(REPORT)), open_browser=False)
+    files = {
+        Path(os.path.relpath(path, table.parent)).as_posix(): path
+        for path in sorted(scratch.rglob("*"))
+        if path.is_file()
+    }
+    # The table is the user's to edit.
+    sizes = {name: measure(path) for name, path in files.items() if path != table}
+    summary = summarize(outcome, verdict) | {"files": list(files), "sizes": sizes}
+    write_json(staging_place(scratch, job, job.path(SUMMARY)), summary)
+    # These outlast the results of this run, so the summary does not list them.
+    if job.replaces and job.path(TABLE).exists():
+        shutil.copyfile(job.path(TABLE), staging_place(scratch, job, old_review(job)))
+    if job.source and job.source.root and job.options.clean:
+        copy_shared(scratch, job.options.out, job.source.path, job.source.root)
+
+
+def old_review(job: Job) -> Path:
+    """Return a free name for the table of a review that is replaced."""
+    table = job.path(TABLE)
+    paths = (table.with_suffix(f".{OLD_REVIEW}-{k}.tsv") for k in count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def summarize(outcome: Outcome, verdict: Verdict) -> Summary:
@@ -82,39 +105,39 @@ def summarize(outcome: Outcome, verdict: Verdict) -> Summary:
         "bad_channels": {c.name: c.fault for c in plan.channels if c.fault},
         "channel_types": {c.name: c.kind for c in plan.channels},
         "command": job.command(),
+        "review": job.options.chosen(REVIEWING),
+        "pooled": outcome.learned.pooled,
+        "seed": None if job.options.apply else job.options.seed,
+        "versions": _versions(),
         # For later runs of the command.
         "options": job.options.chosen(),
         "inputs": job.inputs(),
+        "checksum": job.checksum(),
         "marked": sorted(entry.key for entry in outcome.removed),
-        "fit_warnings": outcome.warnings,
-        "fit_seconds": round(outcome.fit_seconds, 1),
+        "fit_warnings": outcome.learned.warnings,
+        "fit_seconds": round(outcome.learned.seconds, 1),
     }
 
 
-def _write_models(folder: Path, outcome: Outcome) -> None:
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "mne-cica": __version__}
+    for name in _DEPENDENCIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _write_models(path: Path, outcome: Outcome) -> None:
     """Save the model that gives the cleaned data, and the detectors' if it differs."""
     job, ica = outcome.job, outcome.ica
-    path = folder / job.path(MODEL).name
     if not job.options.clean:
         ica = ica.copy()
         ica.exclude, ica.exclude_bands = [], {}
     marked = outcome.detected.exclude or outcome.detected.exclude_bands
     if job.options.overrules or (marked and not job.options.clean):
         outcome.detected.save(path)
-        shutil.move(path, folder / job.path(UNREVIEWED).name)
+        path.rename(path.with_name(job.path(UNREVIEWED).name))
     ica.save(path)
-
-
-def _write_cleaned(folder: Path, outcome: Outcome) -> None:
-    job, cleaned = outcome.job, outcome.cleaned
-    kind = CLEAN_EPOCHS if isinstance(cleaned, mne.BaseEpochs) else CLEAN_RAW
-    path = folder / job.path(kind).name
-    if cleaned.info["line_freq"] is None:
-        cleaned.info["line_freq"] = outcome.mains
-    cleaned.save(path, split_naming="bids" if job.is_bids else "neuromag")
-    if job.source and job.source.root:
-        plan, source = outcome.setup.plan, job.source
-        describe_cleaned(path, cleaned, plan, source.path, job.source.root)
 
 
 def _components(outcome: Outcome, kind: str) -> list[int]:

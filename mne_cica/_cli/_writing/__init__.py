@@ -1,0 +1,1 @@
+"""Writing the results: the cleaned recording, its sidecars and the summary."""
