@@ -9,7 +9,9 @@ with averaging epochs and with mixing channels.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
+
+from .peaks import background, summits
 
 # The most seconds, and samples, from which a prediction is made.
 _CONTEXT = 0.5
@@ -100,15 +102,13 @@ def sharpen_lines(freqs: np.ndarray, power: np.ndarray) -> np.ndarray:
     """
     if len(freqs) < 8 or (spacing := freqs[1]) <= _LINE_WIDTH:
         return np.array([freqs, power])
-    floor = ndimage.median_filter(power, 11, mode="mirror")
-    peaks = (power == ndimage.maximum_filter1d(power, 5)) & (
-        power > _LINE_RATIO * floor
-    )
+    level = background(power)
+    peaks = summits(power, _LINE_RATIO * level)
     fine = np.arange(0, freqs[-1], _LINE_WIDTH / 4)
     rest, lines = power.copy(), np.zeros(len(fine))
-    for peak in np.flatnonzero(peaks[3:]) + 3:
+    for peak in peaks[peaks >= 3]:
         lobe = slice(peak - 3, peak + 4)
-        excess = (power - floor)[lobe].clip(0)
+        excess = (power - level)[lobe].clip(0)
         centre = excess @ freqs[lobe] / excess.sum()
         shape = np.exp(-(((fine - centre) / _LINE_WIDTH * 2) ** 2))
         lines += shape / (shape.sum() * fine[1] + 1e-300) * excess.sum() * spacing

@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from .frames import frame_power
 from .gains import ramp
+from .peaks import background
 from .segments import Segments
 
 # The floor starts from this quantile, so an artefact may fill most of the time.
@@ -144,7 +145,7 @@ def below_brain(profile: Profile, brain: np.ndarray) -> Profile:
 
 def without_peaks(profile: Profile) -> Profile:
     """Count a steady peak above the brain's rhythms, such as mains, as artefact."""
-    around = ndimage.median_filter(profile.floor, (1, 9), mode="mirror")
+    around = background(profile.floor, 4)
     peaks = (profile.floor > _PEAK * around) & (profile.freqs > _RHYTHMS)
     return profile.lowered_to(np.where(peaks, around, np.inf))
 

@@ -8,7 +8,7 @@ ordinary data are left exactly as they are.
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.blas import dgemm
+from scipy.linalg import get_blas_funcs
 from scipy.signal import savgol_filter
 
 # Over a second or two a cubic follows drift to well under a microvolt.
@@ -82,9 +82,10 @@ def without_polynomial(
 ) -> np.ndarray:
     """Return (..., n_times) data less the polynomial that fits each row best."""
     rows = data.reshape(-1, data.shape[-1])
-    basis = _polynomials(data.shape[-1], degree)
+    gemm = get_blas_funcs("gemm", (rows,))
+    basis = _polynomials(data.shape[-1], degree).astype(gemm.dtype, copy=False)
     # BLAS subtracts as it multiplies, which spares an array of the size of the data.
-    left = dgemm(-1.0, basis.T, basis @ rows.T, 1.0, rows.T, overwrite_c=overwrite)
+    left = gemm(-1.0, basis.T, basis @ rows.T, 1.0, rows.T, overwrite_c=overwrite)
     return left.T.reshape(data.shape)
 
 

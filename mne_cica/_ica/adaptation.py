@@ -198,10 +198,10 @@ class _Meeting:
         nearly = (
             self.said and _share(sound / sound.sum(), self._glimpse, sound) < _SLIGHT
         )
-        if nearly or _is_zero(average, self._glimpse, sound):
-            if _share(average, self._covariance, sound) > _MOVED * _SLIGHT:
-                return average
-        return None
+        if not (nearly or _is_zero(average, self._glimpse, sound)):
+            return None
+        new = _share(average, self._covariance, sound) > _MOVED * _SLIGHT
+        return average if new else None
 
     def _is_meant(self, seen: np.ndarray, sound: np.ndarray) -> bool:
         """Tell a reference from a dead channel, or from a lone map whose mean is 0."""
@@ -232,7 +232,7 @@ class _Meeting:
             message = (
                 "These data have another reference than those of the fit, and are too "
                 "short to show which. Apply the model before you change the reference, "
-                "give them the reference of the fit with set_eeg_reference, or fit again."
+                "give them the fit's reference with set_eeg_reference, or fit again."
             )
             if strict:
                 raise ValueError(message)

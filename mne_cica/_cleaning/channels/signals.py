@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
+from ..._dsp.trends import without_polynomial
 from ..._recordings.recording import Recording
 
 # Above drift and below mains, which cleaning copes with however large they are.
@@ -54,9 +55,9 @@ class Signals:
             [np.arange(a, b - length + 1, length) for a, b in recording.spans]
         )
         starts = starts[:: -(-len(starts) // _MAX_WINDOWS)]
-        spectra = np.stack(
-            [_spectrum(recording.read(k, k + length))[:, band] for k in starts], axis=1
-        )
+        taper = signal.get_window("hann", length)
+        windows = (_steadied(recording.peek(k, k + length)) for k in starts)
+        spectra = np.stack([fft.rfft(x * taper)[:, band] for x in windows], axis=1)
         levels = np.linalg.norm(spectra, axis=2)
         # Padding and pauses, in which nothing moves, say nothing of any one channel.
         live = levels.any(axis=0) | ~levels.any()
@@ -71,6 +72,12 @@ class Signals:
         """The spectra with every window at unit size, so that no pop decides."""
         unit = self.spectra / np.where(self.levels, self.levels, 1)[..., np.newaxis]
         return unit.reshape(len(unit), -1).astype(np.complex64)
+
+    @cached_property
+    def _power(self) -> np.ndarray:
+        """The median spectrum of each channel."""
+        sizes = np.sort(np.abs(self.spectra).swapaxes(1, 2))
+        return sizes[..., sizes.shape[-1] // 2] ** 2
 
     def is_flat(self, channel: int) -> bool:
         """Return whether a channel is constant or missing most of the time."""
@@ -119,8 +126,9 @@ class Signals:
         return bool(steady and self.likeness([channel], brain)[0] < _UNRELATED)
 
     def _is_white(self, channel: int) -> bool:
-        power = np.median(np.abs(self.spectra[channel]) ** 2, axis=0)
-        low, *_, high = (part.mean() for part in np.array_split(power, 4))
+        low, *_, high = (
+            part.mean() for part in np.array_split(self._power[channel], 4)
+        )
         return bool(high / _WHITE < low < _WHITE * high)
 
     def is_like(self, channel: int, peers: list[int]) -> bool:
@@ -178,13 +186,13 @@ def is_heart(trace: np.ndarray, sfreq: float) -> bool:
     return bool(regular and np.median(np.abs(np.corrcoef(shapes))) > 0.8)
 
 
-def _spectrum(window: np.ndarray) -> np.ndarray:
-    window = np.where(np.isfinite(window).all(axis=1, keepdims=True), window, 0)
+def _steadied(window: np.ndarray) -> np.ndarray:
+    """Return a window without its trend; zero where it is constant or not finite."""
     # Less its first sample, a constant channel is exactly zero. What a filter or a
     # change of units leaves of a constant is rounding.
-    moved = window - window[:, :1]
-    moved[np.abs(moved).max(axis=1) <= 1e-12 * np.abs(window[:, 0])] = 0
-    taper = signal.get_window("hann", window.shape[1])
+    with np.errstate(invalid="ignore"):
+        moved = window - window[:, :1]
+    size = np.abs(moved).max(axis=1)
+    moved[~np.isfinite(size) | (size <= 1e-12 * np.abs(window[:, 0]))] = 0
     # Millivolts of drift bend enough in a second to show at 2 Hz.
-    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, len(taper)), 3))[0]
-    return np.fft.rfft((moved - moved @ trends @ trends.T) * taper)
+    return without_polynomial(moved, 2, overwrite=True)

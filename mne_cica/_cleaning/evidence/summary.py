@@ -9,6 +9,7 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from scipy import fft, signal
 
+from ..._dsp.trends import without_polynomial
 from ..._recordings.recording import Recording, kind_of
 from ..._recordings.survey import segment_starts, typical_span
 from ..._selection import check_range
@@ -164,13 +165,11 @@ def compare(
     inside = np.array(
         [(freqs >= low) & (freqs < high) for low, high in limits.values()]
     )
-    taper, ramp = signal.get_window("hann", length), np.linspace(-1, 1, length)
+    taper = signal.get_window("hann", length)
     power = np.zeros((3, len(old.picks), len(freqs)))
     for start in segment_starts(old, length, most):
         pair = np.array([data.peek(start, start + length) for data in (old, new)])
-        pair -= pair.mean(axis=-1, keepdims=True)
-        pair -= (pair @ ramp / (ramp @ ramp))[..., np.newaxis] * ramp
-        first, second = fft.rfft(pair * taper)
+        first, second = fft.rfft(without_polynomial(pair, 1, overwrite=True) * taper)
         power += np.abs([first, second, first - second]) ** 2
     if not np.isfinite(power).all():
         raise ValueError("after has NaN or Inf where before has none.")

@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
+from ..._dsp.peaks import background, summits
 from ..._ica.fitting import Problem
 from ..._recordings.survey import Survey, segment_starts
 from ...solvers._planes import adjoint
@@ -66,18 +66,10 @@ def find_lines(survey: Survey) -> np.ndarray:
     if len(survey.freqs) < 3:
         return np.empty(0)
     reach = max(round(_LINE_FLANK / survey.freqs[1]), 4)
-    # A median on the steep side of a filter's edge would make a peak of its shoulder.
-    side = np.arange(2 * reach + 1) < reach - 1
-    below, above = (
-        ndimage.median_filter(survey.spectra[:64], footprint=[part], mode="nearest")
-        for part in (side, side[::-1])
-    )
-    ratio = (survey.spectra[:64] / np.maximum(below, above).clip(1e-300)).max(axis=0)
-    count = survey.n_segments
-    peaks = (ratio == ndimage.maximum_filter1d(ratio, 5)) & (
-        ratio > _LINE_RATIO + 5 / np.sqrt(count) + 20 / count
-    )
-    peaks &= survey.freqs > _EDGES[_N_SINGLE]
+    power, count = survey.spectra[:64], survey.n_segments
+    ratio = (power / background(power, reach, gap=1).clip(1e-300)).max(axis=0)
+    peaks = summits(ratio, _LINE_RATIO + 5 / np.sqrt(count) + 20 / count)
+    peaks = peaks[survey.freqs[peaks] > _EDGES[_N_SINGLE]]
     return survey.freqs[peaks][np.argsort(-ratio[peaks])][:_MOST_LINES]
 
 

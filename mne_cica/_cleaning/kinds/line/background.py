@@ -43,9 +43,14 @@ class Flanks:
         n_times = data.shape[-1]
         taper = signal.windows.tukey(n_times + 2, 2 * sfreq / n_times)[1:-1]
         n_fft = fft.next_fast_len(n_times, real=True)
-        self.spectra = fft.rfft(
-            data * (taper / np.linalg.norm(taper)).astype("f"), n_fft
-        )
+        taper = (taper / np.linalg.norm(taper)).astype("f")
+        self.spectra = np.empty((*data.shape[:2], n_fft // 2 + 1), "F")
+        # A few rows at a time stay in the cache.
+        rows, out = (x.reshape(-1, x.shape[-1]) for x in (data, self.spectra))
+        for first in range(0, len(rows), step := max(2**17 // n_fft, 8)):
+            some = slice(first, first + step)
+            out[some] = fft.rfft(rows[some] * taper, n_fft)
+        self._known: dict[tuple[float, float], Background] = {}
         self.freqs = fft.rfftfreq(n_fft, 1 / sfreq)
         self.resolution = sfreq / n_times
         self.free = self.freqs > 2 * self.resolution
@@ -53,7 +58,12 @@ class Flanks:
             self.free &= np.abs(self.freqs - line) > max(0.5, 2 * self.resolution)
 
     def background(self, carrier: float, reach: float) -> Background:
-        """Estimate the background from beyond ``reach`` Hz on both sides of a line."""
+        """Return the background from beyond ``reach`` Hz on both sides of a line."""
+        if (carrier, reach) not in self._known:
+            self._known[carrier, reach] = self._estimate(carrier, reach)
+        return self._known[carrier, reach]
+
+    def _estimate(self, carrier: float, reach: float) -> Background:
         n_segments, n_channels, _ = self.spectra.shape
         apart = np.abs(self.freqs - abs(carrier))
         gap = max(reach, 3 * self.resolution)

@@ -1,16 +1,18 @@
 """A comb of lines that drift together: measuring it, and estimating its waveform."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from ...._dsp.trends import without_polynomial
 from .background import Background, Flanks
 from .baseband import RATE, Frames, track_phase
 from .filter import CORE, MAX_REACH, LineFilter, design_filter
 from .outliers import calm
-from .search import Spectra, count_direct, find_teeth, fold, is_mains
+from .search import Spectra, Windows, count_direct, find_harmonics, fold, is_mains
 
 # Hz. Below this lie the brain's rhythms and most steady-state responses.
 _RHYTHMS = 45.0
@@ -30,7 +32,9 @@ MIN_SAMPLES = 8
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One tooth of a comb.
+    """One harmonic of a comb.
+
+    Model files hold these fields by name, so a new one needs a default.
 
     Attributes
     ----------
@@ -64,19 +68,26 @@ class Line:
     widths: np.ndarray
     power: np.ndarray
 
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Line":
+        """Take the fields that this version knows from a dictionary."""
+        return cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored})
+
 
 class _Batch:
     """Segments of one length, in units in which single precision is safe."""
 
-    def __init__(self, data: np.ndarray, sfreq: float) -> None:
-        ramp = np.linspace(-1, 1, data.shape[-1])
-        level = data - data.mean(axis=-1, keepdims=True)
-        level -= (level @ ramp / (ramp @ ramp))[..., np.newaxis] * ramp
-        self.unit = np.maximum(level.max(axis=(0, 2)), -level.min(axis=(0, 2)))[:, None]
+    def __init__(self, segments: Windows, sfreq: float) -> None:
+        data = np.empty((len(segments), *segments[0].shape), "f")
+        for segment, out in zip(segments, data, strict=True):
+            np.subtract(segment, segment[:, :1], out=out)
+        self.data = without_polynomial(data, 1, overwrite=True)
+        peaks = np.maximum(self.data.max(axis=(0, 2)), -self.data.min(axis=(0, 2)))
+        self.unit = peaks[:, np.newaxis].astype(float)
         # What is left of a constant is rounding noise.
-        alive = self.unit > 1e-12 * np.abs(data[0, :, :1])
+        alive = self.unit > np.maximum(1e-12 * np.abs(segments[0][:, :1]), 1e-30)
         self.inverse = alive / np.where(alive, self.unit, 1)
-        self.data = np.multiply(level, self.inverse, out=np.empty(level.shape, "f"))
+        self.data *= self.inverse.astype("f")
         self.sfreq, self.frames = sfreq, Frames(data.shape[-1], sfreq)
 
     def prepare(self, lines: Sequence[Line]) -> Flanks:
@@ -89,12 +100,19 @@ class _Batch:
         )
         return Flanks(self.data, self.sfreq, np.array([line.carrier for line in lines]))
 
-    def track(self, line: Line, flanks: Flanks) -> np.ndarray:
+    def track(self, line: Line, amplitudes: np.ndarray, flanks: Flanks) -> np.ndarray:
         """Return the drift of the fundamental's phase, as one line shows it."""
-        amplitudes = self.frames.analyse(self.data, np.array([line.carrier]))[0]
         white = flanks.background(line.carrier, line.reach).whitener @ amplitudes
-        white /= np.sqrt(self.frames.noise_gains().mean())
+        white /= np.sqrt(self.frames.noise_gains().mean()).astype("f")
         return track_phase(white, self.frames, abs(line.carrier)) / line.harmonic
+
+    def amplitudes(
+        self, lines: Sequence[Line], taken: np.ndarray | None = None
+    ) -> dict[Line, np.ndarray]:
+        """Return the amplitudes of some lines, in what has not been taken."""
+        carriers = np.array([self.place(line)[0] for line in lines])
+        data = self.data if taken is None else self.data - taken
+        return dict(zip(lines, self.frames.analyse(data, carriers), strict=True))
 
     def fixed_filter(self, line: Line, reach: float) -> LineFilter:
         """Return a line's stored filter, which fades out at twice its width."""
@@ -113,42 +131,47 @@ class _Batch:
 
 
 def estimate_comb(
-    data: np.ndarray, sfreq: float, lines: Sequence[Line], adaptive: bool = True
+    segments: Windows,
+    sfreq: float,
+    lines: Sequence[Line],
+    adaptive: bool = True,
 ) -> np.ndarray:
-    """Return the waveform of a comb in segments, (n_segments, n_channels, n_times).
+    """Return the waveform of a comb, (n_segments, n_channels, n_times).
 
     If ``adaptive``, its drift, maps and width are measured in these very segments.
-    Otherwise the result is a fixed linear function of the data.
+    Otherwise the result is a fixed linear function of the data. It has single
+    precision.
     """
     lines = [line for line in lines if abs(line.carrier) < sfreq / 2 + line.reach]
-    if not lines or data.shape[-1] < MIN_SAMPLES:
-        return np.zeros(data.shape)
-    batch, total = _Batch(data, sfreq), np.zeros(data.shape, "f")
-    frames, flanks = batch.frames, None
-    drift = np.zeros((len(data), len(frames.times)))
-    if adaptive and len(data) * data.shape[-1] >= _MIN_SECONDS * sfreq:
-        flanks = batch.prepare(lines)
-        if (leader := _leader(lines, sfreq)) is not None:
-            drift = batch.track(leader, flanks)
+    if not lines or (n_times := segments[0].shape[1]) < MIN_SAMPLES:
+        return np.zeros((len(segments), *segments[0].shape), "f")
+    batch, total = _Batch(segments, sfreq), None
+    adaptive = adaptive and len(segments) * n_times >= _MIN_SECONDS * sfreq
+    frames, flanks = batch.frames, batch.prepare(lines) if adaptive else None
+    drift = np.zeros((len(segments), len(frames.times)))
     for group in _rounds(lines, frames):
-        places = [batch.place(line) for line in group]
-        carriers = np.array([carrier for carrier, _, _ in places])
-        parts = []
-        for line, (carrier, reach, weight), amplitudes in zip(
-            group, places, frames.analyse(batch.data - total, carriers), strict=True
-        ):
+        amplitudes = batch.amplitudes(group, total)
+        if total is None and flanks and (leader := _leader(lines, sfreq)):
+            own = amplitudes if leader in group else batch.amplitudes([leader])
+            drift = batch.track(leader, own[leader], flanks)
+        carriers, parts = [], []
+        for line in group:
+            carrier, reach, weight = batch.place(line)
             turn = np.exp(1j * line.harmonic * (weight == 1) * drift).astype("F")
-            steady = amplitudes * turn[:, np.newaxis, frames.inner].conj()
+            steady = amplitudes[line] * turn[:, np.newaxis, frames.inner].conj()
             if flanks is None:
                 keep = batch.fixed_filter(line, reach)
             else:
                 background = flanks.background(carrier, line.reach)
                 keep = design_filter(steady, frames, background, reach)
-            parts.append(
-                weight * turn[:, np.newaxis] * frames.extend(keep(steady, frames))
-            )
-        total += frames.synthesise(np.array(parts), carriers)
-    return np.multiply(total, batch.unit, dtype=float)
+            part = frames.extend(keep(steady, frames))
+            carriers.append(carrier)
+            parts.append(weight * turn[:, np.newaxis] * part)
+        waveform = frames.synthesise(np.array(parts), np.array(carriers))
+        total = waveform if total is None else total + waveform
+    assert total is not None
+    total *= batch.unit.astype("f")
+    return total
 
 
 def _leader(lines: Sequence[Line], sfreq: float) -> Line | None:
@@ -188,7 +211,7 @@ def _rounds(lines: Sequence[Line], frames: Frames) -> list[list[Line]]:
 
 
 def measure_comb(
-    data: np.ndarray, spectra: Spectra, nominal: float, fundamental: float
+    data: Windows, spectra: Spectra, nominal: float, fundamental: float
 ) -> tuple[list[Line], np.ndarray]:
     """Return the lines of a comb that segments hold, and its frequency over time."""
     lines = list(_candidates(spectra, fundamental))
@@ -197,14 +220,13 @@ def measure_comb(
     flanks = batch.prepare(lines)
     direct = [line for line in lines if not line.aliased]
     drift = np.zeros((len(data), len(frames.times)))
-    if (leader := _leader(direct or lines, batch.sfreq)) is not None:
-        drift = batch.track(leader, flanks)
+    every = batch.amplitudes(lines)
+    if leader := _leader(direct or lines, batch.sfreq):
+        drift = batch.track(leader, every[leader], flanks)
     course = np.diff(drift, prepend=0)[:, frames.inner] * frames.rate / (2 * np.pi)
-    places = [batch.place(line) for line in lines]
-    every = frames.analyse(batch.data, np.array([carrier for carrier, _, _ in places]))
     found = []
-    for line, place, amplitudes in zip(lines, places, every, strict=True):
-        carrier, reach, weight = place
+    for line, amplitudes in every.items():
+        carrier, reach, weight = batch.place(line)
         background = flanks.background(carrier, line.reach)
         phase = line.harmonic * (weight == 1) * drift[:, frames.inner]
         if line.aliased and line.harmonic > 1 and is_mains(nominal):
@@ -221,7 +243,7 @@ def measure_comb(
 
 def _candidates(spectra: Spectra, fundamental: float) -> Iterator[Line]:
     none = np.empty(0)
-    for harmonic in find_teeth(spectra, fundamental):
+    for harmonic in find_harmonics(spectra, fundamental):
         carrier = float(fold(harmonic * fundamental, spectra.sfreq))
         height = float(spectra.ratios(carrier).max())
         # Among the rhythms, what stands out beside a line is more likely the brain's.

@@ -144,12 +144,12 @@ def _when_they_occur(
         if size > frames.count or not gains[:, band].any():
             continue
         smooth = partial(ndimage.gaussian_filter1d, sigma=size / 3.5)
-        floor = levels[:, np.newaxis] * np.mean(frames.noise_gains() * band)
-        ratio = np.abs(course(coefs * band)) ** 2 / floor
+        usual = levels[:, np.newaxis] * np.mean(frames.noise_gains() * band)
+        ratio = np.abs(course(coefs * band)) ** 2 / usual
         local = _levelling(smooth(ratio) / smooth(flanks).clip(1))
-        usual = _levelling(ratio.mean(axis=(0, 2))).clip(0.1)[:, np.newaxis]
+        mean = _levelling(ratio.mean(axis=(0, 2))).clip(0.1)[:, np.newaxis]
         most = 1 / gains[:, band].max(axis=1, keepdims=True).clip(0.1)
-        change = np.minimum(local / usual, most) - 1
+        change = np.minimum(local / mean, most) - 1
         extra += fft.dct(change * course(coefs * gains * band), norm="ortho")
     return extra * (frames.offsets <= MAX_REACH)
 

@@ -1,12 +1,15 @@
-"""Finding a comb of spectral lines: its true fundamental, and the teeth that show."""
+"""Finding a comb of spectral lines: its true fundamental, and its harmonics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
-from scipy import fft, signal, stats
+from scipy import fft, signal, special
 from scipy.interpolate import CubicSpline
 
+#: Segments of one length, each (n_channels, n_times).
+Windows = Sequence[np.ndarray] | np.ndarray
 MAINS = (50.0, 60.0)
 # Grids, stimulators and amplifiers' clocks keep within 1 % of their nominal frequency,
 # and mostly within 0.3 %.
@@ -20,14 +23,16 @@ SEGMENT = 4.0
 _OVERSAMPLING = 2
 # In steps of the resolution. The taper's main lobe ends at the shoulder.
 _SHOULDER, _FLANK = 2.0, np.arange(3, 9)
-# The odds of a false peak: for one that must prove a comb, and for a further tooth.
+# The odds of a false peak: for one that must prove a comb, and for a further harmonic.
 _STRICT, _LENIENT = 1e-5, 1e-3
 # With hours of data, a ripple of the background would be significant too.
 _MIN_RATIO = 1.3
 # Amplifiers pass little beyond twice the sampling rate, and mains little beyond this.
 _MAX_ALIASED = 25
 _MIN_FREQ = 2.0
-_N_PRINCIPAL = 32
+# The most principal components, and the segments from which they and the usual level
+# come: more if they are short.
+_N_PRINCIPAL, _N_TYPICAL = 32, 11
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Spectra:
         index = np.rint(np.abs(fold(freqs, self.sfreq)) / self.step).astype(int)
         return self.power[:, np.minimum(index, self.power.shape[1] - 1)]
 
-    def floor(self, freq: float) -> np.ndarray:
+    def background(self, freq: float) -> np.ndarray:
         """Return the level beside a frequency: that of the higher side.
 
         The mean of both would make a peak of a filter's shoulder.
@@ -74,11 +79,11 @@ class Spectra:
 
     def ratios(self, freq: float) -> np.ndarray:
         """Return how many times each signal's power exceeds the level beside it."""
-        return self.at(freq) / self.floor(freq)
+        return self.at(freq) / self.background(freq)
 
     def excess(self, freq: float) -> np.ndarray:
         """Return each signal's power above the level beside it."""
-        return (self.at(freq) - self.floor(freq)).clip(0)
+        return (self.at(freq) - self.background(freq)).clip(0)
 
     def stands_out(self, freq: float, odds: float) -> np.ndarray:
         """Tell for each signal if it has a peak at a frequency beyond chance."""
@@ -86,14 +91,14 @@ class Spectra:
         # frequency a spectrum is real, which halves the degrees of freedom.
         real = self.sfreq / 2 - abs(fold(freq, self.sfreq)) < self.resolution
         dof = self.counts * (1 if real else 2)
-        chance = stats.f.isf(odds / len(dof), dof, 6 * self.counts)
+        chance = 1 / special.fdtri(6 * self.counts, dof, odds / len(dof))
         return self.ratios(freq) > np.maximum(chance, _MIN_RATIO)
 
     def is_line(self, freq: float) -> bool:
         """Tell if a peak is certain, and narrower than any rhythm of the brain."""
-        floor = self.floor(freq)
+        level = self.background(freq)
         shoulders = self.at(freq + _SHOULDER * self.resolution * np.array([-1, 1]))
-        narrow = self.at(freq) - floor > 3 * (shoulders.min(axis=1) - floor)
+        narrow = self.at(freq) - level > 3 * (shoulders.min(axis=1) - level)
         return bool((narrow & self.stands_out(freq, _STRICT)).any())
 
 
@@ -102,33 +107,44 @@ def fold(freqs: np.ndarray | float, sfreq: float) -> np.ndarray:
     return freqs - sfreq * np.rint(np.divide(freqs, sfreq))
 
 
-def measure_spectra(segments: np.ndarray, sfreq: float) -> Spectra:
+def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
     """Return the spectra of channels and of their principal components.
 
-    ``segments`` is (n_segments, n_channels, n_times), overlapping by half at most.
-    The components show a line that noise common to all channels would hide.
+    Each segment is (n_channels, n_times), and they overlap by half at most. The
+    components show a line that noise common to all channels would hide.
     """
     # Differences are nearly white, so offsets and drift leak nowhere.
-    steps = np.diff(segments, axis=-1)
-    scale = np.sqrt(np.einsum("sct,sct->c", steps, steps))
-    steps = (steps / np.where(scale > 0, scale, 1)[:, np.newaxis]).astype(np.float32)
-    values, vectors = np.linalg.eigh(sum(part @ part.T for part in steps))
+    n_channels, n_times = segments[0].shape
+    every = -(-len(segments) // max(_N_TYPICAL, 40 * n_channels // n_times))
+    typical = [np.diff(part) for part in segments[::every]]
+    scatter = np.sum([part @ part.T for part in typical], axis=0)
+    scale = np.sqrt(np.diag(scatter))[:, np.newaxis]
+    scale[scale == 0] = scale.max() or 1
+    values, vectors = np.linalg.eigh(scatter / scale / scale.T)
     # Dimensions that a reference has emptied hold only rounding errors.
-    principal = vectors[:, values > 1e-5 * values[-1]][:, -_N_PRINCIPAL:].T
-    taper = signal.get_window("hann", steps.shape[-1]).astype(np.float32)
-    n_fft = 2 * fft.next_fast_len(_OVERSAMPLING * len(taper) // 2, real=True)
-    tapered = np.concatenate([steps, principal @ steps], axis=1) * taper
-    power = np.abs(fft.rfft(tapered, n_fft)) ** 2
+    principal = vectors[:, values > 1e-5 * values[-1]][:, -_N_PRINCIPAL:].T.astype("f")
+    taper = signal.get_window("hann", length := n_times - 1).astype("f")
+    n_fft = 2 * fft.next_fast_len(_OVERSAMPLING * length // 2, real=True)
+    padded = np.zeros((len(scale) + len(principal), n_fft), "f")
+
+    def periodogram(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        channels = padded[: len(scale), :length]
+        np.multiply(steps, 1 / scale, out=channels)
+        channels *= taper
+        padded[len(scale) :, :length] = principal @ channels
+        power = np.abs(fft.rfft(padded)) ** 2
+        return power, np.exp(np.log(power[:, 1::7] + 1e-30).mean(axis=1), dtype=float)
+
     # A burst of muscle must not outweigh the rest of the recording.
-    levels = np.exp(np.log(power[..., 1::7] + 1e-30).mean(axis=-1), dtype=float)
-    capped = np.minimum(levels, np.quantile(levels, 0.5, axis=0))
-    return Spectra(
-        np.einsum("sr,srf->rf", (capped / levels).astype(np.float32), power),
-        np.maximum(0.9 * capped.sum(axis=0) ** 2 / (capped**2).sum(axis=0), 1),
-        sfreq,
-        sfreq / n_fft,
-        sfreq / len(taper),
-    )
+    first = [periodogram(steps) for steps in typical]
+    usual = np.median([level for _, level in first], axis=0)
+    rest = (periodogram(np.diff(x)) for k, x in enumerate(segments) if k % every)
+    total, capped = np.zeros_like(first[0][0]), []
+    for power, level in chain(first, rest):
+        capped.append(np.minimum(level, usual))
+        total += power * (capped[-1] / level).astype("f")[:, np.newaxis]
+    counts = 0.9 * np.sum(capped, axis=0) ** 2 / np.square(capped).sum(axis=0)
+    return Spectra(total, np.maximum(counts, 1), sfreq, sfreq / n_fft, sfreq / length)
 
 
 def find_fundamentals(
@@ -147,8 +163,8 @@ def find_fundamentals(
     freqs = spectra.step * np.arange(spectra.power.shape[1])
     score = np.zeros(len(grid))
     for harmonic in harmonics:
-        floor = spectra.floor(harmonic * nominal)
-        ratio = (1 / floor) @ spectra.power / len(floor)
+        level = spectra.background(harmonic * nominal)
+        ratio = (1 / level) @ spectra.power / len(level)
         # The logarithm of a peak is nearly a parabola, which a cubic follows.
         where = np.abs(fold(harmonic * grid, spectra.sfreq))
         score += CubicSpline(freqs, np.log1p(ratio))(where)
@@ -210,10 +226,13 @@ def find_combs(spectra: Spectra, named: Sequence[float]) -> list[tuple[float, fl
     mains = given or [freq for freq in MAINS if freq <= spectra.sfreq / 2]
     others = [freq for freq in named if freq not in given]
     found = {freq: find_fundamentals(spectra, freq, np.empty(0)) for freq in others}
-    teeth = [
-        h * f for comb in found.values() for f in comb for h in find_teeth(spectra, f)
+    lines = [
+        h * f
+        for comb in found.values()
+        for f in comb
+        for h in find_harmonics(spectra, f)
     ]
-    taken = np.abs(fold(np.array(teeth), spectra.sfreq))
+    taken = np.abs(fold(np.array(lines), spectra.sfreq))
     found = {freq: find_fundamentals(spectra, freq, taken) for freq in mains} | found
     if not given and len(mains) > 1:
         del found[min(mains, key=lambda freq: sum(found[freq].values()))]
@@ -230,15 +249,15 @@ def count_direct(fundamental: float, sfreq: float) -> int:
     return int(sfreq / 2 / fundamental * (1 + _USUAL))
 
 
-def find_teeth(spectra: Spectra, fundamental: float) -> list[int]:
+def find_harmonics(spectra: Spectra, fundamental: float) -> list[int]:
     """Return the harmonics of a comb that may be present, aliased ones included."""
     direct = count_direct(fundamental, spectra.sfreq)
     last = max(direct, min(int(2.5 * spectra.sfreq / fundamental), _MAX_ALIASED), 1)
-    teeth: dict[int, float] = {}
+    found: dict[int, float] = {}
     for harmonic in range(1, last + 1):
         freq = abs(float(fold(harmonic * fundamental, spectra.sfreq)))
-        # An alias that falls on an earlier tooth is removed with it.
-        apart = all(abs(freq - f) > spectra.resolution for f in teeth.values())
+        # An alias that falls on an earlier harmonic is removed with it.
+        apart = all(abs(freq - f) > spectra.resolution for f in found.values())
         if 1 < harmonic <= direct and is_mains(fundamental):
             apart = apart and not _is_overtone(spectra, freq)
         odds = _LENIENT if harmonic <= direct else _LENIENT / 10
@@ -247,5 +266,5 @@ def find_teeth(spectra: Spectra, fundamental: float) -> list[int]:
         if (harmonic == 1 or (apart and freq > _MIN_FREQ)) and (
             harmonic <= min(direct, 10) or spectra.stands_out(freq, odds).any()
         ):
-            teeth[harmonic] = freq
-    return list(teeth)
+            found[harmonic] = freq
+    return list(found)

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...._dsp.frames import frame_power
 from ...._dsp.gains import band_gain, ramp
+from ...._dsp.peaks import background
 from ...._dsp.profile import least_power, passband
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import (
@@ -97,7 +98,7 @@ class Band:
         freqs, power = frame_power(traces, 100)
         top = freqs[passband(np.median(power.mean(axis=1), axis=0)[None])[0]][-1]
         steady = least_power(power).mean(axis=0)
-        peaks = steady > _LINE * ndimage.median_filter(steady, 11, mode="mirror")
+        peaks = steady > _LINE * background(steady)
         peaks = ndimage.binary_dilation(peaks & (freqs > _HIGH[0]), iterations=1)
         return cls(float(top), freqs, ~peaks)
 
