@@ -6,7 +6,7 @@ OUT ?= demo-output
 
 OLDEST_MNE := 1.10.0
 
-.PHONY: demo test lint doc oldest data dist clean
+.PHONY: demo quick test lint doc oldest data dist clean
 .PRECIOUS: $(VENV)/installed-%
 
 demo: $(VENV)/installed
@@ -18,6 +18,9 @@ endif
 
 test: $(VENV)/installed-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+quick: $(VENV)/installed-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

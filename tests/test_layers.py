@@ -129,6 +129,7 @@ def test_imports_stand_at_the_top():
     assert late == [PYPLOT]
 
 
+@pytest.mark.slow
 def test_importing_is_lazy_and_chooses_no_backend():
     code = """
 import os, sys

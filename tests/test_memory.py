@@ -49,6 +49,7 @@ def test_a_container_sees_its_group_at_the_top(control_group):
     assert _memory.job_headroom() == 80 * MB
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limits")
 @pytest.mark.parametrize(("kind", "used"), [("AS", "vms"), ("DATA", "data")])
 def test_what_passes_under_a_process_limit_can_be_allocated(kind, used):

@@ -60,6 +60,7 @@ def with_blinks(raw):
 
 
 # MNE reads the epochs' metadata in a way that newer versions of pandas deprecate.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_from_a_bids_folder_to_cleaned_epochs_with_two_workers(make_raw, tmp_path):
     mne_bids = pytest.importorskip("mne_bids")

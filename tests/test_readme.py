@@ -28,6 +28,7 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.rst", "doc/index.rst"])
 def test_first_example_removes_the_blinks(page, monkeypatch):
     truth = simulation.simulate_recording(duration=60, rng=0)

@@ -35,6 +35,7 @@ def test_the_table_names_the_components_that_hold_the_artefacts(scalp, cleaning,
     assert ica.labels_["eog"] == [] and ica.exclude == ica.labels_["ecg"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_nothing_is_found_in_the_brain_alone(make_scalp, seed):
     scalp = make_scalp(seed)
@@ -45,6 +46,7 @@ def test_nothing_is_found_in_the_brain_alone(make_scalp, seed):
     assert_array_equal(cleaned.get_data(), raw.get_data())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "least"), [("eog", 14), ("ecg", 11), ("muscle", 12)])
 def test_no_lead_is_needed(scalp, ica, kind, least):
     dirty = scalp.raw(kind).pick("eeg")
@@ -100,6 +102,7 @@ def test_muscle_goes_in_its_bands_and_bursts_only(scalp, ica):
     ) < 1e-3 * np.sum(change**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("marked", "forward", "most"),
     [(True, -0.02, 0.03), (True, 0.03, 0.16), (False, -0.02, 0.16)],

@@ -43,6 +43,7 @@ def placed(path, names):
     return np.array([channel["loc"][:3] for channel in raw.info["chs"]])
 
 
+@pytest.mark.slow
 @given(
     DIALECTS,
     ENCODINGS,

@@ -55,6 +55,7 @@ def test_no_filter_crosses_a_join(lengths, sfreq):
         )
 
 
+@pytest.mark.slow
 @given(LENGTHS, RATES, st.sampled_from([1e-15, 1e4]))
 def test_the_gain_does_not_depend_on_the_unit(lengths, sfreq, unit):
     traces = pieces([400, *lengths], sfreq)

@@ -61,6 +61,7 @@ def raw(case):
     return as_raw(case.data.copy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "n_experts"), [(0, 8), (1, 8), (2, 4)])
 def test_chaotic_maps(seed, n_experts):
     rng = np.random.default_rng(seed)
@@ -83,6 +84,7 @@ def mackey_glass(seed):
     return as_raw(x[36::6], kind="misc"), truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_mackey_glass_on_unseen_data(seed):
     model = CompetingExperts(rng=seed).fit(mackey_glass(seed)[0])

@@ -84,6 +84,7 @@ def test_mean_map_and_dipoles(heads, found):
     assert gaps.max() < 0.01
 
 
+@pytest.mark.slow
 def test_plot_has_members_in_phase_and_their_dipoles(heads, found):
     figure = found[0].plot(2, bem=heads.sphere, show=False)
     maps, dipoles = figure.subfigs
@@ -99,6 +100,7 @@ def test_plot_has_members_in_phase_and_their_dipoles(heads, found):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pointing", ["any", "radial", "upright"])
 def test_unrelated_dipoles_are_not_significant(heads, pointing):
     """Though they do form clusters, which shuffled channels would all pass."""
@@ -134,6 +136,7 @@ def test_a_stray_leaves_a_tight_cluster_but_not_a_loose_one():
         assert drop_strays(similarity, np.arange(4)).tolist() == list(range(size))
 
 
+@pytest.mark.slow
 def test_meg_with_other_head_positions_and_projectors(heads):
     shifts = np.random.default_rng(0).uniform(-0.012, 0.012, (4, 3))
     models, truth = study(heads, [heads.helmet(shift) for shift in shifts], (0, 1))

@@ -47,6 +47,7 @@ def test_a_component_joins_one_cluster_and_only_if_picked(icas):
     assert seed_clusters(icas, 10, seeds, picks={"di": [0]}).members("a") == {"ann": 0}
 
 
+@pytest.mark.slow
 def test_figures_carry_the_names(icas):
     def titles(clusters):
         figure = clusters.plot(0)

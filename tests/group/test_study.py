@@ -74,6 +74,7 @@ def cluster_of(heads, clusters, source):
     raise AssertionError(f"No cluster at source {source}")
 
 
+@pytest.mark.slow
 def test_the_planted_power_and_itc_are_found(heads, clusters, epochs):
     assert clusters.summary["size"].tolist() == [4, 4, 4]
     assert clusters.summary.significant.all()

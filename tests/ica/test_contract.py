@@ -171,6 +171,7 @@ def test_fit_rejects(cls, raw):
     assert cls(4, **SEED).fit(raw).n_samples_ == 7680 - 128
 
 
+@pytest.mark.slow
 def test_fit_epochs_and_unloaded_data(cls, raw, epochs, tmp_path):
     assert cls(4, **SEED).fit(epochs).current_fit == "epochs"
     raw.save(tmp_path / "a_raw.fif", fmt="double")
@@ -333,6 +334,7 @@ def test_click_on_a_map_title_excludes(ica):
     assert ica.exclude == [4]
 
 
+@pytest.mark.slow
 def test_click_on_a_source_excludes(ica, raw):
     with mne.viz.use_browser_backend("matplotlib"):
         fig = ica.plot_sources(raw)
@@ -342,6 +344,7 @@ def test_click_on_a_source_excludes(ica, raw):
     assert ica.exclude == [1]
 
 
+@pytest.mark.slow
 def test_other_plots(ica, raw, epochs):
     ica.exclude = [0]
     with mne.viz.use_browser_backend("matplotlib"):

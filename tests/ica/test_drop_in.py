@@ -54,6 +54,7 @@ def best_error(ica, dirty, truth):
     return 10 * np.log10(left.var(axis=1).sum() / added.var(axis=1).sum())
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
@@ -260,6 +261,7 @@ def test_mains_on_short_epochs_is_one_component(length):
     assert (ica.apply(dirty).get_data() - truth.get_data()).var() < 1e-3 * added.var()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fundamental", [49.85, 60.12])
 def test_harmonics_follow_the_true_line_frequency(fundamental):
     added = mains(fundamental * np.array([1, 3, 7]), 1000, 40)

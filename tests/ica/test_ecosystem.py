@@ -17,6 +17,7 @@ from mne_cica import ComplexICA, SpectralICA
 both = pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
 
 
+@pytest.mark.slow
 def test_report_add_ica(make_raw):
     raw, report = make_raw(30), mne.Report()
     ica = SpectralICA(4, rng=0).fit(raw)
@@ -46,6 +47,7 @@ def test_iclabel_finds_the_blink(cls, attention):
     assert labels.count("brain") >= 8
 
 
+@pytest.mark.slow
 def test_dask_workers_take_the_bands(make_raw):
     raw = make_raw()
     serial = ComplexICA(rng=0, n_jobs=1).fit(raw)
@@ -61,6 +63,7 @@ def test_dask_workers_take_the_bands(make_raw):
     assert_array_equal(shared.mixing_matrices_, serial.mixing_matrices_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "unwanted"),
     [

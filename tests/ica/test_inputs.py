@@ -281,6 +281,7 @@ def test_interrupted_apply_changes_nothing(ica, raw, monkeypatch):
     assert_array_equal(raw.get_data(), before)
 
 
+@pytest.mark.slow
 def test_impossible_request_is_refused(cls, make_raw):
     raw = make_raw(600, sfreq=1000)
     with pytest.raises(MemoryError, match=r"about [\d.]+ GB.*Raise hop"):

@@ -72,6 +72,7 @@ def test_non_real_share_is_the_best_rotations(seed):
     assert metrics.non_real_share(values) == pytest.approx(best, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
 def test_planted_sources_are_stable_and_gaussian_ones_not(cls, make_raw, as_raw):
     raw, mixing, sources = make_raw(120, return_truth=True)
@@ -97,6 +98,7 @@ def test_a_source_that_moves_is_not_stable(make_raw, as_raw):
     assert scores[holds[1:3]].max() < 0.6 and scores[holds[3:]].min() > 0.8
 
 
+@pytest.mark.slow
 def test_comparison_does_not_favour_complex_maps_without_delays(make_raw):
     result = metrics.compare_models(
         ComplexICA(fmin=4, fmax=30, rng=0), make_raw(), rng=0
@@ -108,6 +110,7 @@ def test_comparison_does_not_favour_complex_maps_without_delays(make_raw):
     assert means.power_correlation["PCA"] > means.power_correlation["complex ICA"]
 
 
+@pytest.mark.slow
 def test_comparison_favours_complex_maps_with_delays(wave):
     truth, ica = wave
     result = metrics.compare_models(
@@ -118,6 +121,7 @@ def test_comparison_favours_complex_maps_with_delays(wave):
     assert len(result.plot("net_gain").axes[0].containers) == 5
 
 
+@pytest.mark.slow
 def test_whitening_alone_earns_no_net_gain(make_raw, as_raw):
     # Gaussian sources whose mixture changes with frequency have nothing else to find.
     raw, rng = make_raw(), np.random.default_rng(0)

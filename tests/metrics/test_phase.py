@@ -33,6 +33,7 @@ def turn(angles):
 GRID = 0.01 * np.indices((8, 8)).reshape(2, -1).T
 
 
+@pytest.mark.slow
 @given(
     st.floats(-179, 179),
     st.floats(2, 30),
@@ -52,6 +53,7 @@ def test_plane_wave_under_any_reference(direction, speed, dipolar, n, reference)
     assert found.fit > 0.99
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999))
 def test_no_map_depends_on_its_reference(seed):
     values = np.random.default_rng(seed).normal(size=34).view(complex)
@@ -62,6 +64,7 @@ def test_no_map_depends_on_its_reference(seed):
     assert first == pytest.approx(second, rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 @given(st.floats(-179, 179), st.floats(0.22, 3))
 def test_flat_grid_is_resolved_down_to_twice_its_spacing(direction, speed):
     values = plane_wave(GRID, direction, speed)
@@ -70,6 +73,7 @@ def test_flat_grid_is_resolved_down_to_twice_its_spacing(direction, speed):
     assert found.speed == pytest.approx(speed, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [-1, 1])
 def test_grid_on_the_side_is_seen_from_outside(side):
     positions = np.column_stack([np.full(64, 0.06 * side), GRID])
@@ -86,6 +90,7 @@ def test_a_dipole_does_not_travel():
         assert metrics.phase_gradient(values, cap(32), 10)[1:] == (np.inf, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [8, 16, 32])
 def test_noise_is_not_a_wave(n):
     maps = np.random.default_rng(0).normal(size=(20, 2 * n)).view(complex)
@@ -118,6 +123,7 @@ def test_holm():
     assert found == pytest.approx([0.03, 0.06, 0.06, 0.02])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [10.5, 1000])
 def test_positions_must_be_metres(factor):
     with pytest.warns(RuntimeWarning, match="metres"):

@@ -55,6 +55,7 @@ def record(info, maps, envelopes=None, seed=0):
     return mne.io.RawArray(1e-5 * (data - data.mean(axis=0)), info).filter(2, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["average", ["Cz"], ["T7", "T8"]])
 def test_direction_and_speed_survive_the_reference(reference):
     options = {"n_channels": 16, "n_background": 12, "wave_direction": -130}
@@ -80,6 +81,7 @@ def test_intervals_are_wide_where_speed_is_not_determined():
     assert row.direction_high - row.direction_low == pytest.approx(360)
 
 
+@pytest.mark.slow
 def test_standing_sources_that_wax_together_are_no_waves():
     info, pvalues = cap(16), []
     for seed in range(3):
@@ -91,6 +93,7 @@ def test_standing_sources_that_wax_together_are_no_waves():
     assert np.sum(np.array(pvalues) < 0.05) <= 1
 
 
+@pytest.mark.slow
 def test_patterns_are_told_apart():
     info = cap(32)
     sphere = mne.make_sphere_model("auto", "auto", info, sigmas=(0.33, 1, 0.02, 0.33))
@@ -185,6 +188,7 @@ def test_bad_trials(back_and_forth):
         waves.by_trial(as_trials(raw).drop_channels("Cz"))
 
 
+@pytest.mark.slow
 def test_flat_ecog_grid():
     grid = 0.01 * np.indices((5, 5, 1)).reshape(3, -1).T
     places = {f"G{k}": place for k, place in enumerate(grid)}

@@ -44,6 +44,7 @@ def person(heads):
     return raw.set_eeg_reference(["Cz"]).drop_channels("Cz"), positions
 
 
+@pytest.mark.slow
 def test_a_recording_gives_its_dipoles_and_its_lag(person):
     raw, positions = person
     result = fit_dipoles(SpectralICA(5, rng=0).fit(raw), 10)
@@ -85,6 +86,7 @@ def test_phase_reference_and_unit_change_nothing(heads, planted, phase, channel,
     np.testing.assert_allclose(result.moments / factor, moments, atol=0.02)
 
 
+@pytest.mark.slow
 def test_agrees_with_mne_on_a_noisy_real_map(heads, planted):
     rng = np.random.default_rng(3)
     noisy = planted[2][:, :1] + 0.3 * planted[2].std() * rng.standard_normal((64, 1))
@@ -100,6 +102,7 @@ def test_agrees_with_mne_on_a_noisy_real_map(heads, planted):
     assert abs(dipole.ori[0] @ theirs.ori[0]) > 0.999
 
 
+@pytest.mark.slow
 def test_one_turning_dipole_is_no_pair(heads, planted):
     maps = heads.fields(heads.eeg, planted[0][:1], np.array([[1, 0.5j, 0]]))
     noise = 0.03 * maps.std() * np.random.default_rng(0).standard_normal(maps.shape)
@@ -108,6 +111,7 @@ def test_one_turning_dipole_is_no_pair(heads, planted):
     assert row.ellipticity == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 def test_lags_of_pairs(heads):
     """Also in phase, the other way round, past 90 degrees, and close together."""
     positions = heads.centre + np.array([[-35, 0, 50], [45, 10, 40], [0, 0, 60]]) / 1e3
@@ -125,6 +129,7 @@ def test_lags_of_pairs(heads):
     assert only.table.n_dipoles.to_dict() == {3: 1, 1: 1}
 
 
+@pytest.mark.slow
 def test_noise_fits_badly_and_stays_inside(heads):
     maps = np.random.default_rng(0).standard_normal((64, 3, 2)) @ [1, 1j]
     result = fit_dipoles(heads.model(maps, heads.eeg), 10)
@@ -132,6 +137,7 @@ def test_noise_fits_badly_and_stays_inside(heads):
     assert errors(result, heads.centre).max() < 0.9 * 95 - 4.9
 
 
+@pytest.mark.slow
 def test_meg_with_projectors(heads, planted):
     info = heads.helmet((0.003, -0.005, 0.002))
     maps = heads.fields(info, *planted[:2])
@@ -147,6 +153,7 @@ def test_meg_with_projectors(heads, planted):
     assert errors(unaware, planted[0]).max() > 5
 
 
+@pytest.mark.slow
 def test_eeg_and_meg_together_in_any_order(heads, planted):
     meg = heads.helmet()
     both = mne.EvokedArray(planted[2], heads.eeg).add_channels(
@@ -158,6 +165,7 @@ def test_eeg_and_meg_together_in_any_order(heads, planted):
         assert errors(result, planted[0]).max() < 0.5
 
 
+@pytest.mark.slow
 def test_bem_with_a_coregistration(heads, planted, tmp_path):
     move = mne.transforms.translation(0.01, -0.03, 0.04) @ mne.transforms.rotation(0.3)
     trans = mne.transforms.Transform("head", "mri", move)

@@ -83,6 +83,7 @@ def test_a_place_and_the_columns(ica, person):
     assert row.distance < 0.005 and row.gof > 98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model, needs_data",
     [
@@ -119,6 +120,7 @@ def test_excluded_components_are_passed_over(ica):
     assert find_components(marked, 11, near="C3", picks=[mu]).index.tolist() == [mu]
 
 
+@pytest.mark.slow
 def test_bad_input(ica, person):
     for options, error, message in [
         ({"near": "C33"}, ValueError, "neither a channel"),

@@ -65,6 +65,7 @@ def model(raw):
     return small(n_processes=3).fit(raw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gaussian", "sparse"])
 @pytest.mark.parametrize(("n_channels", "n_sources"), [(1, 3), (2, 4)])
 @pytest.mark.parametrize("seed", [0, 1])
@@ -353,6 +354,7 @@ def test_long_recordings_are_sampled(monkeypatch):
     assert recovery(model, raw, parts) > 0.9
 
 
+@pytest.mark.slow
 def test_plots(raw, model):
     spectra, _ = model.get_spectra()
     fig = model.plot_components([4])

@@ -155,6 +155,7 @@ def test_two_components_remove_a_source_up_to_the_edges(kind, models, truth):
     assert (left[:, np.r_[:16, -16:0]] ** 2).mean() < 0.2 * power
 
 
+@pytest.mark.slow
 @both
 @given(st.sets(st.integers(0, 15)))
 def test_components_add_up_to_the_data(cls, models, truth, chosen):

@@ -28,6 +28,7 @@ def mixture():
     return raw.filter(1, None), mixing[:, :2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=["joint", "apart", "wavelets"])
 def test_match_is_low_only_where_the_source_is_absent(model, mixture):
     raw, mixing = mixture

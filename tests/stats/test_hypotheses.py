@@ -60,6 +60,7 @@ def test_mardia_level(shape, method):
     assert_allclose(rate(pvalues, 600), 0.05, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "p"), [(8, 30), (32, 26), (1000, 2)])
 def test_projection_level(n, p):
     def pvalue(rng):
@@ -69,6 +70,7 @@ def test_projection_level(n, p):
     assert_allclose(rate(pvalue, 500), 0.05, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "p"), [((10, 10), 2), ((20, 30, 40), 40)])
 def test_schott_level(sizes, p):
     def pvalue(rng):
@@ -99,6 +101,7 @@ def test_schott_of_two_groups_stays_below_their_degrees_of_freedom(seed, p, deca
     assert stats.schott_test(a, 10**decades * b, method="asymptotic").statistic < 31
 
 
+@pytest.mark.slow
 def test_impropriety_level_under_heavy_tails():
     def pvalues(rng):
         Z = heavy(rng, circular(rng, 40, 2)) + 3

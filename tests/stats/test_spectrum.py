@@ -23,6 +23,7 @@ def rates(table):
     return (table["pvalue"] < 0.05).groupby(table["test"]).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("poles", [[1, -1], [1, -1.72, 0.95]])
 def test_level_on_coloured_noise(poles):
     raw = as_raw(signal.lfilter([1], poles, noise(8, 240)) + 1000)

@@ -160,6 +160,7 @@ def test_save_and_read(raw, tmp_path, lags):
     assert_array_equal(loaded.fit(raw).autocorrelations_, ica.autocorrelations_)
 
 
+@pytest.mark.slow
 def test_plots(raw):
     ica = TDSEP().fit(raw)
     fig = ica.plot_spectra(raw)

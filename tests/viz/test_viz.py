@@ -44,6 +44,7 @@ def pixels(fig):
     return np.ma.filled(fig.axes[0].images[0].get_array(), np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5, None])
 def test_figures_keep_their_pixels_in_a_report(ica, epochs, count):
     if count is None:
@@ -90,6 +91,7 @@ def test_arrows_point_to_later_arrivals_and_spare_dipoles(info, x):
     assert not arrows(x * np.exp(0.7j))
 
 
+@pytest.mark.slow
 def test_animation_runs_through_a_cycle(info, x, tmp_path):
     fig = viz.animate_complex_topomap(np.exp(-15j * x), info, 10, n_frames=2)
     first = pixels(fig)
