@@ -1,8 +1,9 @@
 import os
+import signal
 
 import pytest
 
-from mne_cica._files import check_destination, replacing
+from mne_cica._files import check_destination, remove_leftovers, replacing, staged
 
 
 @pytest.fixture
@@ -27,3 +28,29 @@ def test_a_protected_file_is_not_replaced(old, monkeypatch):
     monkeypatch.setattr(os, "access", lambda *_: False)  # an administrator may always
     with pytest.raises(PermissionError, match="write-protected"):
         check_destination(old, overwrite=True)
+
+
+def test_ctrl_c_waits_until_all_files_are_in_place(tmp_path, old, monkeypatch):
+    def move(path, target):
+        signal.raise_signal(signal.SIGINT)
+        order.append(path.replace(target).name)
+
+    monkeypatch.setattr("mne_cica._files._move", move)
+    order = []
+    with (
+        pytest.raises(KeyboardInterrupt),
+        staged(tmp_path, [old], tmp_path / "a") as new,
+    ):
+        for name in "abc":
+            (new / name).touch()
+    assert order == ["b", "c", "a"] and not old.exists()
+
+
+def test_only_the_leftovers_of_dead_runs_go(tmp_path):
+    with staged(tmp_path) as live:
+        dead = live.name.replace(f"-{os.getpid()}-", f"-{2**22 + 1}-")
+        kept = [live.name, ".partial-00000000-1-abcdefgh", ".partial-downloads"]
+        for name in (dead, ".partial-abcdefgh", *kept[1:]):
+            (tmp_path / name).mkdir()
+        remove_leftovers(tmp_path)
+        assert {path.name for path in tmp_path.iterdir()} == set(kept)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from .._storage.fif import is_whole
 from ._options import FITTING, FORMATS, Options, as_words, flag
 from ._reading import bids
 from ._reading.sources import Source, digest, stamp
@@ -29,7 +30,7 @@ _SIMULATED = "a simulated recording"
 # The options that may name a file, which counts by its content.
 _FILES = ("montage", "apply")
 # The first bytes of a result tell one that was cut from one that was saved again.
-_HEAD = 64
+_HEAD = 256
 
 
 @dataclass(frozen=True)
@@ -196,14 +197,10 @@ class Job:
 
     def _lost(self, earlier: Summary) -> list[str]:
         """Return the results that are missing, or that end too early."""
-        lost = []
-        for name in earlier["files"]:
-            size, head = earlier.get("sizes", {}).get(name, (0, 0))
-            if not (path := self._listed(name)).exists() or (
-                (now := measure(path))[0] < size and (now[1] == head or now[0] < _HEAD)
-            ):
-                lost.append(name)
-        return lost
+        sizes = earlier.get("sizes", {})
+        return [
+            n for n in earlier["files"] if _is_lost(self._listed(n), *sizes.get(n, ()))
+        ]
 
     def _mending(self, earlier: Summary) -> "Job":
         """Return the job that writes the results again, as they were decided."""
@@ -244,6 +241,15 @@ def measure(path: Path) -> tuple[int, int]:
     """Return the size of a file, and a checksum of its first bytes."""
     with path.open("rb") as file:
         return path.stat().st_size, zlib.crc32(file.read(_HEAD))
+
+
+def _is_lost(path: Path, size: int = 0, head: int = 0) -> bool:
+    if not path.exists():
+        return True
+    now = measure(path)
+    if path.suffix == ".fif":  # these all begin alike, but have an end
+        return now[0] != size and not is_whole(path)
+    return now[0] < size and (now[1] == head or now[0] < _HEAD)
 
 
 def _checksum(files: list[Path]) -> str:

@@ -185,6 +185,15 @@ def walk_tags(file: BufferedIOBase) -> Iterator[tuple[int, int]]:
         file.seek(following or end)
 
 
+def is_whole(path: Path) -> bool:
+    """Return whether a FIF file has its last tag."""
+    try:
+        with path.open("rb") as file:
+            return bool(list(walk_tags(file)))
+    except struct.error:
+        return False
+
+
 def _find_tag(file: BufferedIOBase) -> bytes | None:
     spare = [file.read(size) for kind, size in walk_tags(file) if kind == FIFF.FIFF_NOP]
     return next((data for data in spare[::-1] if data.startswith(HDF5_SIGNATURE)), None)

@@ -13,18 +13,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_cica import ComplexICA, read_ica
 from mne_cica._cli import main
-from mne_cica.simulation import simulate_recording
 
+pytestmark = pytest.mark.slow
 QUICK = ["--quick", "--n-components", "4"]
 
 
 def run(*args):
     return main([str(arg) for arg in args])
-
-
-@pytest.fixture(scope="module")
-def truth():
-    return simulate_recording(["fixed", "mains"], n_channels=16, duration=60, rng=0)
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +30,6 @@ def files(truth, tmp_path_factory):
         raw = truth.raw.copy().crop(start, start + 20).set_montage(None)
         raw.rename_channels(lambda name: f"<i>{name}").save(path)
     return paths
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Leave the report empty: drawing takes most of a run's time."""
-    monkeypatch.setattr("mne_cica._cli._process.make_report", lambda *_: mne.Report())
 
 
 def snapshot(folder):

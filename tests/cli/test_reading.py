@@ -1,4 +1,5 @@
 import datetime
+import sys
 
 import edfio
 import mne
@@ -172,7 +173,32 @@ def test_the_files_of_one_recording_count_once(make_raw, tmp_path):
         assert [source.path.name for source in sources] == ["a_raw.fif", "b.vhdr"]
 
 
-def test_openbci(find_file):
-    raw = read_headset(find_file("artefacts/openbci.txt"), None, None)
-    assert raw.ch_names[7:] == ["EEG 8", "Other 1", "Other 2", "Other 3"]
-    assert raw.get_data()[0, 0] == pytest.approx(61379.36e-6)
+def test_a_folder_has_files_that_are_no_recordings(make_raw, tmp_path):
+    mne.io.write_info(tmp_path / "ct_sparse.fif", make_raw(1).info)
+    make_raw(1).save(tmp_path / "a_raw.fif")
+    (tmp_path / "cut.fif").write_bytes((tmp_path / "a_raw.fif").read_bytes()[:100])
+    for name in ("sss_cal.dat", "b.nwb", "c,rfDC", "a-clean_raw.edf"):
+        (tmp_path / name).touch()
+    found = [source.path.name for source in find_sources([tmp_path], tmp_path / "out")]
+    assert found == ["a_raw.fif", "b.nwb", "c,rfDC", "cut.fif"]
+
+
+def test_a_missing_reader_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "antio", None)
+    (path := tmp_path / "a.cnt").write_bytes(b"RIFF")
+    with pytest.raises(ImportError, match="pip install antio"):
+        read_recording(Source(path), None, None)
+
+
+def test_a_large_edf_of_several_rates_is_read_in_blocks(tmp_path, monkeypatch):
+    wave = 100 * np.sin(2 * np.pi * np.arange(6000) / 100)
+    signals = [
+        edfio.EdfSignal(wave[::step], 100 / step, label=unit, physical_dimension=unit)
+        for step, unit in ((1, "uv"), (4, "uV"))
+    ]
+    edfio.Edf(signals).write(path := tmp_path / "a.edf")
+    monkeypatch.setattr("mne_cica._cli._reading.recordings._LOADED", 0)
+    raw = read_recording(Source(path), None, None)
+    assert not raw.preload
+    block = raw.copy().get_data(start=1234, stop=1567, units="uV")
+    assert_allclose(block, [wave[1234:1567]] * 2, atol=0.1)

@@ -21,6 +21,9 @@ _LOUD, _LOUD_INSIDE, _WILD = 5.0, 12.0, 50.0
 _UNRELATED, _ALONE, _RELATED = 0.25, 0.6, 0.7
 # Amplifier noise is white; the power of a body's signals falls by far more than this.
 _WHITE = 2.0
+# In volts. Only this tells which of two groups of very different size is the EEG, where
+# most inputs are open; it decides nothing else.
+_EEG_RMS = (2e-6, 150e-6)
 _HEART_SECONDS = 30.0
 
 
@@ -105,8 +108,12 @@ class Signals:
         # Half of a headset's inputs may be open, and must not set the standard.
         working = [k for k in live if kind == "eeg" and not self._is_white(k)]
         peers = working if len(working) >= max(len(live) / 3, 2) else live
+        scalp = self._on_the_scalp(working)
+        if is_minority := 2 <= len(scalp) <= len(live) / 2:
+            peers = scalp
         loud = _LOUD if kind in ("eeg", "mag", "grad") else _LOUD_INSIDE
         coupled = kind == "eeg" and np.median(likeness) > _RELATED
+        coupled |= is_minority and np.median(self.likeness(peers, peers)) > _ALONE
         for k, alike in zip(live, likeness, strict=True):
             size = self.size(k, peers)
             if size < _FAINT or (size < _WEAK and alike < _ALONE):
@@ -116,6 +123,13 @@ class Signals:
             elif coupled and alike < _UNRELATED and size < 1 and self._is_white(k):
                 found[k] = "dead: only amplifier noise"
         return found
+
+    def _on_the_scalp(self, channels: list[int]) -> list[int]:
+        """Return the channels of the size of EEG that share a signal with another."""
+        # Parseval's theorem, for a second under a Hann window.
+        rms = self._usual * np.sqrt(16 / 3) / self.recording.sfreq
+        sized = [k for k in channels if _EEG_RMS[0] < rms[k] < _EEG_RMS[1]]
+        return np.compress(self.likeness(sized, sized) > _UNRELATED, sized).tolist()
 
     def is_unplugged(self, channel: int, brain: list[int]) -> bool:
         """Return whether an eye lead holds only white noise of its own."""

@@ -21,7 +21,8 @@ def check_installed() -> None:
 def write_eeglab(path: Path, inst: Fittable, ica: FrequencyICA) -> None:
     """Write a ``.set`` file, and continuous samples in a ``.fdt`` file beside it."""
     if isinstance(inst, mne.BaseEpochs):
-        inst.export(path)
+        # Their times are those of the continuous data, and would land in other epochs.
+        inst.copy().set_annotations(None).export(path)
         changes = {}
     else:
         _write_without_samples(path, inst)
