@@ -189,9 +189,13 @@ def pick_sensor_type(info: mne.Info, ch_type: str | None) -> np.ndarray:
 def can_draw_maps(info: mne.Info) -> bool:
     """Return whether :func:`pick_sensor_type` finds enough channels with positions."""
     try:
-        return len(pick_sensor_type(info, None)) >= _FEWEST_PLACED
+        places = [
+            tuple(info["chs"][k]["loc"][:3]) for k in pick_sensor_type(info, None)
+        ]
     except RuntimeError:
         return False
+    # Several caps in one file lie at the same places.
+    return len(set(places)) == len(places) >= _FEWEST_PLACED
 
 
 def is_placed(channel: dict[str, Any]) -> bool:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mne_cica._cleaning.channels.decision import decide_channels
 from mne_cica._cleaning.channels.names import contact_kind, electrodes, kinds_by_name
-from mne_cica._cleaning.channels.positions import place_channels, unplaced
+from mne_cica._cleaning.channels.positions import caps, place_channels, unplaced
 from mne_cica._recordings.channels import can_draw_maps
 from mne_cica.viz import plot_complex_topomap
 
@@ -213,3 +213,71 @@ def test_caps_are_known_by_their_names(cap, extra):
 def test_real_files(find_file, name, n_fitted):
     raw = mne.io.read_raw(find_file(name), verbose="error")
     assert len(decide_channels(raw).fitted) == n_fitted
+
+
+def positions(raw):
+    return np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+
+
+def on_template(names=NAMES):
+    place_channels(raw := make(names))
+    return positions(raw)
+
+
+@pytest.mark.parametrize(
+    "forms",
+    [
+        ("S1_{}", "S2_{}"),
+        ("P1-{}", "P2-{}", "P3-{}"),
+        ("{}_P1", "{}_P2"),
+        ("{}-0", "{}-1"),
+        ("1-{}", "2-{}"),
+        ("{}", "{}_child"),
+        ("EEG sub 1 {}-Ref", "EEG sub 2 {}-Ref"),
+    ],
+)
+def test_several_caps_in_one_file(forms):
+    names = [form.format(name) for form in forms for name in NAMES]
+    raw = make(names, np.vstack([scalp(seed=k) for k in range(len(forms))]))
+    assert decide_channels(raw).fitted == names
+    assert place_channels(raw) == "the 10-05 template"
+    np.testing.assert_allclose(positions(raw), np.vstack([on_template()] * len(forms)))
+    wanted = np.arange(len(names)).reshape(len(forms), -1)
+    np.testing.assert_array_equal(caps(raw.info), wanted)
+    assert not can_draw_maps(raw.info)
+    raw.rename_channels({name: f"ch{k}" for k, name in enumerate(names)})
+    np.testing.assert_array_equal(caps(raw.info), wanted)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [*NAMES, "X1", "X2"],
+        [f"{name}-{ear}" for name in NAMES for ear in ("A1", "A2")],
+        ["Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fp1-F3", "F3-C3", "C3-P3", "P3-O1"],
+        [f"{k}-{name}" for k, name in enumerate(NAMES)],
+    ],
+)
+def test_one_cap(names):
+    np.testing.assert_array_equal(caps(make(names).info), [range(len(names))])
+
+
+@pytest.mark.parametrize("stems", [["POL X"], ["LH", "RH"], ["T", "LAM"]])
+def test_scalp_electrodes_among_many_others(stems):
+    others = [f"{stem}{k}" for stem in stems for k in range(1, 15)]
+    raw = make([*NAMES, *others])
+    kinds = [channel.kind for channel in decide_channels(raw).channels]
+    assert set(kinds[:10]) == {"eeg"}
+    assert len(stems) == 1 or set(kinds[10:]) == {"seeg"}
+    place_channels(raw)
+    np.testing.assert_allclose(positions(raw)[:10], on_template())
+    assert unplaced(raw.info) == others
+
+
+def test_csd_channels_and_a_cap_beside_placed_contacts():
+    place_channels(raw := make(types="csd"))
+    np.testing.assert_allclose(positions(raw), on_template())
+    raw = make([*NAMES, "LH1"], types=["eeg"] * 10 + ["seeg"])
+    raw.info["chs"][-1]["loc"][:3] = 0.02
+    place_channels(raw)
+    np.testing.assert_allclose(positions(raw), [*on_template(), [0.02] * 3])

@@ -163,8 +163,9 @@ def _by_header(inst: Fittable, kinds: dict[str, str]) -> dict[str, tuple[str, st
             if units[name] not in _NO_UNIT or (named and name not in named):
                 found[name] = ("misc", "not in volts")
     rest = [name for name in rest if name not in found and not is_spare(name)]
-    if kind := contact_kind(rest):
-        found |= dict.fromkeys(rest, (kind, "numbered like implanted contacts"))
+    contacts = [name for name in rest if name not in named]
+    if 2 * len(contacts) > len(rest) and (kind := contact_kind(contacts)):
+        found |= dict.fromkeys(contacts, (kind, "numbered like implanted contacts"))
     return found
 
 

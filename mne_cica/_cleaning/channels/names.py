@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 
@@ -58,7 +58,8 @@ def without_accents(name: str) -> str:
 
 def words(name: str) -> list[str]:
     """Split a name into lower-case words, without a prefix such as ``EEG``."""
-    parts = re.findall(r"[^\W_]+", without_accents(name).lower())
+    plain = name if name.isascii() else without_accents(name)
+    parts = re.findall(r"[^\W_]+", plain.lower())
     while len(parts) > 1 and parts[0] in _PREFIXES:
         del parts[0]
     return parts
@@ -77,18 +78,62 @@ def is_spare(name: str) -> bool:
     return any(_SPARE.fullmatch(_stem(word)) for word in words(name))
 
 
+def split_caps(names: Sequence[str]) -> list[dict[str, str]]:
+    """Group the channels of a file with several caps, such as ``S1_Fp1``, ``Fp1-B``.
+
+    Each group gives the names of its channels without the cap's tag. A name with no
+    such tag belongs to the first, which in the usual case is the only one.
+    """
+    tagged: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for name in names:
+        parts = words(name)
+        for k, word in enumerate(parts):
+            if word in _known() or re.fullmatch(r"[a-z]\d+", word):
+                tagged[*parts[:k], "", *parts[k + 1 :]][name] = word
+    # P1 in P1_Cz is a tag, since more channels share it than share Cz.
+    groups, taken = [], set[str]()
+    for tag, group in sorted(tagged.items(), key=lambda item: -len(item[1])):
+        group = {name: word for name, word in group.items() if name not in taken}
+        if len(group) >= _SERIES and not (tag[0] == "" and tag[-1].upper() in _EARS):
+            groups.append(group)
+            taken.update(group)
+    shared = set(groups[0].values()) if groups else set()
+    groups = [g for g in groups if 2 * len(shared & {*g.values()}) > len(g)]
+    if len(groups) < 2:
+        return [{name: name for name in names}]
+    order = {name: k for k, name in enumerate(names)}
+    groups.sort(key=lambda group: order[next(iter(group))])
+    groups[0] |= {n: n for n in names if not any(n in group for group in groups)}
+    return [dict(sorted(g.items(), key=lambda item: order[item[0]])) for g in groups]
+
+
 def electrodes(names: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """Return the 10-05 electrode of each channel, or the two of a bipolar channel.
 
-    Names that are not of that system are left out. So are all, if the few that fit do
-    so by chance, as the contacts C1 to C6 of a grid do.
+    Names that are not of that system are left out. So are those that fit by chance, as
+    the contacts C1 to C6 of a grid do.
     """
-    found = {name: pair for name in names if (pair := _electrodes(name))}
-    stems = {_stem(pair[0].lower()) for pair in found.values()}
-    others = [(words(name) or [""])[0] for name in names if name not in found]
-    in_series = sum(word != _stem(word) and _stem(word) in stems for word in others)
-    if len(found) < len(others) or in_series >= 2:
-        return {}
+    found = {k: pair for cap in split_caps(names) for k, pair in _on_cap(cap).items()}
+    return {name: found[name] for name in names if name in found}
+
+
+def _on_cap(cap: dict[str, str]) -> dict[str, tuple[str, ...]]:
+    found = {name: pair for name in cap if (pair := _electrodes(cap[name]))}
+    firsts = {name: (words(bare) or [""])[0] for name, bare in cap.items()}
+    stems = {
+        name: _stem(firsts[name]) or _stem(found[name][0].lower()) for name in found
+    }
+    others = [word for name, word in firsts.items() if name not in found]
+    series = [
+        s for word in others if (s := _stem(word)) != word and s in stems.values()
+    ]
+    if len(found) < len(others) or len(series) >= 2:
+        found = {name: found[name] for name in found if stems[name] not in series}
+        # No implant is named after the midline, or after both poles of the head.
+        left = {stems[name] for name in found}
+        midline = len(left) >= 3 and any(stem.endswith("z") for stem in left)
+        if not (midline or {"fp", "c", "o"} <= left):
+            return {}
     seconds = Counter(pair[1] for pair in found.values() if len(pair) == 2)
     common = [name for name, count in seconds.items() if count > max(len(found) / 2, 1)]
     return {
