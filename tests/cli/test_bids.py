@@ -129,6 +129,13 @@ def test_meg_in_parts(command, truth, validate, tmp_path, monkeypatch):
     validate(out)
 
 
+def test_a_table_without_headings_is_refused(command, study, tmp_path, capsys):
+    path = next(study.root.rglob("*channels.tsv"))
+    path.write_text("Channels\n" + path.read_text("utf-8-sig"), "utf-8")
+    assert command(study.root, out=tmp_path / "out") == 1
+    assert "headings that include 'name'" in capsys.readouterr().err
+
+
 def test_coils_by_their_kind():
     coils = {
         ("mag", FIFF.FIFFV_COIL_CTF_GRAD | 3 << 16): "MEGGRADAXIAL",

@@ -83,6 +83,12 @@ def test_known_names_tell_where_the_nose_is(tmp_path):
     assert_allclose(found, list(PLACES.values()), atol=1e-5)
 
 
+def test_colours_and_a_line_break_in_a_cell(tmp_path):
+    text = 'name,x,y,z\n\x1b[32mA\x1b[0m,0,0,90\n"B\nleft",-90,0,0\n'
+    (path := tmp_path / "cap.csv").write_text(text)
+    assert_allclose(placed(path, ["A", "B left"]), [[0, 0, 0.09], [-0.09, 0, 0]])
+
+
 def test_angles_are_read_as_mne_reads_them(tmp_path):
     rows = [["Site", "Theta", "Phi"], ["a", -92, -72], ["b", 46, 90], ["c", 0, 0]]
     path = write(tmp_path / "a.txt", rows, "\t.")

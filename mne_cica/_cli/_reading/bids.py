@@ -1,5 +1,6 @@
 """BIDS folders: their recordings, and the sidecars that apply to each."""
 
+import csv
 import json
 import re
 from importlib.util import find_spec
@@ -9,7 +10,7 @@ from typing import Any
 import mne
 
 from ..._types import Fittable
-from .text import TextTable, read_text
+from .text import read_text
 
 NEEDS_EXTRA = "mne-bids, which reads the sidecars: pip install 'mne-cica[bids]'"
 _DATATYPES = ("eeg", "meg", "ieeg")
@@ -17,6 +18,7 @@ _DATATYPES = ("eeg", "meg", "ieeg")
 _COMPANIONS = (".json", ".tsv", ".vmrk", ".eeg", ".dat", ".fdt", ".chn", ".trg", ".mrk")
 # What MaxFilter needs to know of a MEGIN system, and the rest of a split file.
 _NO_RECORDING = re.compile(r"_acq-(crosstalk|calibration)_|_split-(?!0*1_)\d+_")
+_KEYS = {"channels": "name", "events": "onset", "participants": "participant_id"}
 # A table of positions applies in whatever space it is given.
 _IN_A_SPACE = ("electrodes", "coordsystem")
 
@@ -106,13 +108,16 @@ def table(path: Path, suffix: str) -> list[dict[str, str]]:
 
 
 def read_rows(file: Path) -> list[dict[str, str]]:
-    """Return the rows of a table, by its headings."""
-    lines = [line for line in read_text(file).split("\n") if line.strip()]
-    if lines and "\t" not in lines[0]:  # a spreadsheet has saved it in its own way
-        cells = [row for _, row in TextTable.read(file).rows()]
-    else:
-        cells = [[cell.strip().strip('"') for cell in x.split("\t")] for x in lines]
-    return [dict(zip(cells[0], row, strict=False)) for row in cells[1:]]
+    """Return the rows of a table by its headings, or raise if it has none."""
+    lines = [line.rstrip() for line in read_text(file).split("\n") if line.strip()]
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, "excel-tab")]
+    key = _KEYS[file.stem.rpartition("_")[2]]
+    if rows and key not in rows[0]:
+        raise ValueError(
+            f"{file} does not begin with headings that include {key!r}. BIDS asks for "
+            "them in its first line, in lower case and with tabs between."
+        )
+    return [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -132,6 +137,8 @@ def read_recording(path: Path, **options: str) -> Fittable:
     if path.is_dir() and not path.suffix:  # BTi
         found.update(extension=".pdf", check=False)
     stated = merged(path, path.parent.name)
+    for suffix in ("channels", "events"):  # mne-bids passes over one without headings
+        table(path, suffix)
     try:
         inst = mne_bids.read_raw_bids(found, options)
     except (RuntimeError, TypeError) as error:
@@ -139,8 +146,8 @@ def read_recording(path: Path, **options: str) -> Fittable:
             raise
         inst = mne_bids.read_epochs_bids(found).load_data()
     # mne-bids reads only the nearest sidecar.
-    if isinstance(mains := stated.get("PowerLineFrequency"), int | float) and mains > 0:
-        inst.info["line_freq"] = mains
+    if re.fullmatch(r"[1-9]\d*(\.\d*)?", mains := str(stated.get("PowerLineFrequency"))):
+        inst.info["line_freq"] = float(mains)
     return inst
 
 

@@ -21,6 +21,10 @@ _MARKS = {
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What word processors and the web put in: invisible marks, odd spaces and dashes.
 _PLAIN = str.maketrans("\xa0\u202f\u2009\u2212\u2013", "   --", "\ufeff\u200b\x1a")
+# A terminal's colours, in a log that was captured.
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
+# A quoted cell with one line break, as a spreadsheet saves it.
+_BROKEN = re.compile(r'(^|[,;\t|])("[^"\n]*)\n([^"\n]*"(?=$|[,;\t|]).*)', re.M)
 _COMMENTS = ("#", "%", "//")
 _TOTALS = ("total", "sum", "mean", "average")
 _MISSING = ("", "n/a", "na", "nan", "null", "none", "-", "#n/a")
@@ -46,6 +50,7 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1252", "replace")
     if "\0" in text[:_HEAD] and re.search(r"[\x01-\x08]", text[:_HEAD]):
         raise ValueError(f"{path.name} is not a text file. Save it as CSV.")
+    text = _COLOURS.sub("", text)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     return re.sub(r"\r+\n?", "\n", text).replace("\0", "").rstrip("\x1a")
@@ -78,7 +83,9 @@ class TextTable:
     @classmethod
     def read(cls, path: Path) -> "TextTable":
         """Read a file, and find its separator and its decimal mark."""
-        lines = read_text(path).split("\n")
+        text = read_text(path)
+        # The empty line keeps the numbers of those after it.
+        lines = (_BROKEN.sub(r"\1\2 \3\n", text) if '"' in text else text).split("\n")
         content = (line for line in lines if line.strip() and not _is_comment(line))
         if not (sample := list(islice(content, _SAMPLE_LINES))):
             raise ValueError(f"{path.name} is empty. Check that it was saved in full.")
