@@ -22,6 +22,11 @@ _MAX_RATE = 20.0
 
 
 def conditions_of(inst: Fittable) -> list[np.ndarray]:
+    """Return the times of each kind of event; see :func:`named_conditions`."""
+    return list(named_conditions(inst).values())
+
+
+def named_conditions(inst: Fittable) -> dict[str, np.ndarray]:
     """Return the times of each kind of event, in seconds from the first sample.
 
     Epochs lie end to end. A Raw has its annotations and its stimulus channels.
@@ -47,11 +52,11 @@ def conditions_of(inst: Fittable) -> list[np.ndarray]:
             steps = np.flatnonzero(np.diff(values) > 0) + 1
             if len(steps) < _MAX_RATE * inst.times[-1]:
                 groups = _by_label(steps / sfreq, values[steps]) | groups
-    found: list[np.ndarray] = []
+    found: dict[str, np.ndarray] = {}
     for label, times in groups.items():
         wanted = label not in _ARTEFACT_IDS and len(times) >= MIN_EVENTS
-        if wanted and not any(np.array_equal(times, other) for other in found):
-            found.append(times)
+        if wanted and not any(np.array_equal(times, other) for other in found.values()):
+            found[f"{label:g}" if isinstance(label, float) else str(label)] = times
     return found
 
 

@@ -1,12 +1,13 @@
-"""What a cleaning changed, in each channel and frequency band."""
+"""What a cleaning changed in each channel and frequency band, and what it left."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
+from mne.preprocessing import ICA
 from scipy import fft, signal
 
 from ..._dsp.trends import without_polynomial
@@ -15,6 +16,8 @@ from ..._recordings.survey import segment_starts, typical_span
 from ..._selection import check_range
 from ..._types import Fittable, Panels, Picks
 from ...viz._figures import finish, make_panels
+from .residuals import measure_residuals
+from .trials import measure_trials
 
 _BANDS = {
     "delta": (1.0, 4.0),
@@ -46,16 +49,37 @@ class CleaningSummary:
     grown : list of str
         The channels in which a band gained over 1 dB, and over 1 % of the channel's
         power. Cleaning has added something to them.
+    residuals : instance of pandas.DataFrame
+        A row for each ``kind`` of artefact that ``ica`` found and each ``ch_type``: its
+        size ``before`` and ``after``, in a ``unit`` such as µV. ``measure`` says what
+        size that is, ``n_events`` of how many events, and ``background`` what it would
+        be without any artefact. The ``channel`` is that in which the artefact was
+        largest or, if much is left, that in which most is.
+    trials : instance of pandas.DataFrame
+        A row for each ``condition``. Of its ``n_trials``, ``usable_before`` and
+        ``usable_after`` keep to ``reject`` and lie under no bad mark. ``sme_before``
+        and ``sme_after`` are the standardised measurement error of those, in the median
+        channel of ``ch_type``. ``removed`` is the RMS of what was taken from the
+        trials. A Raw without events has one row, for up to 300 of its seconds.
+    warnings : list of str
+        A sentence for each kind of which much is left, for conditions with under half
+        of their trials usable, and for conditions that differ in what was removed or is
+        left (each test at p < 0.001).
     """
 
     table: pd.DataFrame
     grown: list[str]
+    residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trials: pd.DataFrame = field(default_factory=pd.DataFrame)
+    warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         change = self.table["change_db"]
         return (
             f"<CleaningSummary | {self.table['channel'].nunique()} channels, changed "
-            f"by {change.min():+.1f} to {change.max():+.1f} dB, {len(self.grown)} grew>"
+            f"by {change.min():+.1f} to {change.max():+.1f} dB, {len(self.grown)} grew"
+            + "".join(f"\n  {text}" for text in self.warnings)
+            + ">"
         )
 
     def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
@@ -110,10 +134,15 @@ def summarize_cleaning(
     *,
     picks: Picks = None,
     bands: Mapping[str, tuple[float | None, float | None]] | None = None,
+    ica: ICA | None = None,
+    reject: Mapping[str, float] | None = None,
+    window: tuple[float, float] = (0.3, 0.5),
 ) -> CleaningSummary:
-    """Measure what any cleaning changed in each channel and frequency band.
+    """Measure what any cleaning changed, what it left, and how many trials are usable.
 
-    Spans that are annotated as bad in ``before`` are left out.
+    Spans that are annotated as bad in ``before`` are left out. The trials of a Raw run
+    from -0.2 to 0.8 s around its annotations and triggers, less their mean up to 0 s.
+    Epochs are taken as they are.
 
     Parameters
     ----------
@@ -125,14 +154,37 @@ def summarize_cleaning(
         Names and limits in Hz; a limit of None is open. The default is delta (1–4),
         theta (4–8), alpha (8–13), beta (13–30), gamma (30–45) and "high", the rest. A
         band that the data do not resolve is left out.
+    ica : instance of SpectralICA | ComplexICA | TDSEP | None
+        The model that found the artefacts in ``before``, to measure what is left of
+        them at their own events and lines.
+    reject : dict | None
+        The largest peak-to-peak amplitude of a usable trial, by channel type. None is
+        ``dict(eeg=200e-6, mag=4e-12, grad=4e-10)``.
+    window : tuple of float
+        The seconds after an event over which a trial's mean amplitude is taken, for the
+        measurement error [1]_ and for comparing conditions.
 
     Returns
     -------
     summary : instance of CleaningSummary
-        The table, the channels that grew, and a plot.
+        The tables, the warnings and a plot.
+
+    References
+    ----------
+    .. [1] Luck, Stewart, Simmons and Rhemtulla (2021). Standardized measurement error:
+       a universal metric of data quality for averaged event-related potentials.
+       Psychophysiology 58, e13793.
     """
+    if np.shape(window) != (2,) or not window[0] < window[1]:
+        raise ValueError(f"window must be (start, stop) in seconds, got {window!r}.")
+    if ica is not None and not hasattr(ica, "findings_"):
+        raise TypeError(f"ica must be a fitted model of mne_cica, got {ica!r}.")
     old = Recording.for_fit(before, picks)
-    return compare(old, _counterpart(old, after), bands, old.n_times)
+    new = _counterpart(old, after)
+    summary = compare(old, new, bands, old.n_times)
+    residuals, left = measure_residuals(old, new, [] if ica is None else ica.findings_)
+    trials, unequal = measure_trials(old, new, reject, window)
+    return replace(summary, residuals=residuals, trials=trials, warnings=left + unequal)
 
 
 def _counterpart(old: Recording, after: Fittable) -> Recording:
