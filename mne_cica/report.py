@@ -1,7 +1,7 @@
 """A section for :class:`mne.Report` that says which components to trust."""
 
 import html
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import cast
@@ -22,6 +22,8 @@ from ._types import Fittable, Seed
 
 __all__ = ["add_components"]
 
+#: A title, a figure or None, and its caption or why there is none.
+_View = tuple[str, Figure | None, str]
 _N_MAPS = 15
 _FORMATS = {
     "band": "{:.3g}",
@@ -42,7 +44,7 @@ _HEADINGS = {
 
 
 def add_components(
-    report: mne.Report,
+    report: "mne.Report",
     ica: FrequencyICA,
     inst: Fittable | None = None,
     *,
@@ -78,6 +80,21 @@ def add_components(
     table : instance of pandas.DataFrame
         The table that was added; see :func:`mne_cica.metrics.component_table`.
     """
+    views, table = _make_views(ica, inst, freq, rng, n_jobs)
+    place = {"section": html.escape(title), "tags": ("ica", "complex")}
+    report.add_html(_as_html(ica, table), "Table of components", **place)
+    for name, figure, text in views:
+        if figure is None:
+            report.add_html(f"<p>{html.escape(text)}</p>", name, **place)
+        else:
+            report.add_figure(figure, name, caption=text, **place)
+    return table
+
+
+def _make_views(
+    ica: FrequencyICA, inst: Fittable | None, freq: float, rng: Seed, n_jobs: int | None
+) -> tuple[list[_View], pd.DataFrame]:
+    """Return all views before any is added, so that a failure adds nothing."""
     check_model(ica)
     if inst is not None:
         Recording.for_model(inst, ica.info).check_finite()
@@ -119,20 +136,14 @@ def add_components(
                 "a plane wave on the scalp, and its grey wedge the interval of its "
                 "direction. Two sources with a lag can look the same.",
             )
-    table = metrics.component_table(ica, stability)
-    place = {"section": html.escape(title), "tags": ("ica", "complex")}
-    report.add_html(
-        _as_html(table, list(ica.exclude_bands)), "Table of components", **place
-    )
-    section.write(report, place)
-    return table
+    return section.views, metrics.component_table(ica, stability)
 
 
 class _Section:
-    """Views that are kept until all are ready, so that a failure adds nothing."""
+    """Collects views."""
 
     def __init__(self) -> None:
-        self._views: list[tuple[str, Figure | None, str]] = []
+        self.views: list[_View] = []
 
     @contextmanager
     def view(self, title: str) -> Iterator[Callable[[Figure, str], None]]:
@@ -140,23 +151,17 @@ class _Section:
         try:
             yield partial(self._keep, title)
         except ValueError as error:
-            self._views.append((title, None, f"Not available. {error}"))
-
-    def write(self, report: mne.Report, place: Mapping[str, Sequence[str]]) -> None:
-        """Add the views to a report."""
-        for title, figure, text in self._views:
-            if figure is None:
-                report.add_html(f"<p>{html.escape(text)}</p>", title, **place)
-            else:
-                report.add_figure(figure, title, caption=text, **place)
+            self.views.append((title, None, f"Not available. {error}"))
 
     def _keep(self, title: str, figure: Figure, caption: str) -> None:
         plt.close(figure)
-        self._views.append((title, figure, caption))
+        self.views.append((title, figure, caption))
 
 
-def _as_html(table: pd.DataFrame, partly: list[int]) -> str:
-    removal = np.where(table.component.isin(partly), "in some bands", "")
+def _as_html(ica: FrequencyICA, table: pd.DataFrame) -> str:
+    removal = np.where(
+        table.component.isin(list(ica.exclude_bands)), "in some bands", ""
+    )
     shown = table.assign(
         excluded=np.where(table.excluded, "yes", removal),
         **{

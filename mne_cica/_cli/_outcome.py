@@ -1,17 +1,17 @@
 """Everything that is known of one recording once it has been cleaned."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import mne
 import numpy as np
-from scipy.signal import detrend
 
+from .._cleaning.evidence.summary import CleaningSummary, compare
+from .._dsp.trends import without_polynomial
 from .._recordings.recording import Recording
 from .._recordings.survey import mean_spectra
 from .._spectral.frequency import FrequencyICA
 from .._types import Fittable
-from ..metrics import CleaningSummary, summarize_cleaning
 from ._fitting import Learned
 from ._job import Job
 from ._prepare import Setup
@@ -23,6 +23,8 @@ _ALL = (1.0, np.inf)
 _ALPHA, _FLANKS = (8.0, 13.0), ((4.0, 7.0), (14.0, 20.0))
 # A share of the alpha power, and how far a peak stands above both flanks.
 _NOTICEABLE, _PEAK = 0.05, 1.5
+# Spectra come from up to so many segments of 2 s, spread over the recording.
+_SEGMENTS = 100
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,16 @@ class Outcome:
         return float(np.median(self._lost(_ALPHA, _ALPHA)))
 
     @property
+    def lines(self) -> list[Band]:
+        """The bands in which spectral lines are subtracted."""
+        combs = [f for e in self.removed for f in e.findings if f.kind == "line"]
+        return [band for comb in combs for band in comb.bands]
+
+    @property
     def took_mostly_mains(self) -> bool:
         """Whether over half of the power that went lies at spectral lines."""
-        combs = [f for e in self.removed for f in e.findings if f.kind == "line"]
         # A line is spread over the neighbouring frequencies of the spectrum.
-        lines = [self._lost((a - 1, b + 1)) for f in combs for a, b in f.bands]
+        lines = [self._lost((low - 1, high + 1)) for low, high in self.lines]
         return bool(np.mean(sum(lines)) > self.removed_percent / 2)
 
     @property
@@ -90,7 +97,7 @@ class Outcome:
 
         Blinks, heartbeats and muscle all have power there, but none has a peak.
         """
-        freqs, before, after = self._spectra
+        freqs, before, after = self.spectra
         bands = [(freqs >= low) & (freqs <= high) for low, high in (_ALPHA, *_FLANKS)]
         if not all(band.any() for band in bands):
             return False
@@ -101,7 +108,7 @@ class Outcome:
     @property
     def amplitude(self) -> float:
         """That of the median channel of the commonest type, in MNE's display unit."""
-        freqs, before, _ = self._spectra
+        freqs, before, _ = self.spectra
         kinds = self.ica.info.get_channel_types()
         kind = max(kinds, key=kinds.count)
         power = before[np.equal(kinds, kind)][:, freqs >= _ALL[0]].sum(axis=1)
@@ -111,19 +118,29 @@ class Outcome:
     @cached_property
     def change(self) -> CleaningSummary:
         """What cleaning did to each channel and band."""
-        return summarize_cleaning(self.original, self.cleaned, picks=self.ica.ch_names)
+        return compare(*self.recordings, None, _SEGMENTS)
 
     @cached_property
-    def _spectra(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def recordings(self) -> tuple[Recording, Recording]:
+        """The model's channels, before and after."""
+        old, new = (
+            Recording.for_model(x, self.ica.info) for x in (self.original, self.cleaned)
+        )
+        return old, new
+
+    @cached_property
+    def spectra(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies, and the power density of those channels before and after."""
+        detrend = partial(without_polynomial, degree=1)
         (freqs, before), (_, after) = (
-            mean_spectra(Recording.for_model(inst, self.ica.info), 2.0, 400, detrend)
-            for inst in (self.original, self.cleaned)
+            mean_spectra(recording, 2.0, _SEGMENTS, detrend)
+            for recording in self.recordings
         )
         return freqs, before, after
 
     def _lost(self, band: Band, of: Band = _ALL) -> np.ndarray:
         """Return each channel's loss in a band, in per cent of its power in another."""
-        freqs, before, after = self._spectra
+        freqs, before, after = self.spectra
         inside, whole = ((freqs >= low) & (freqs <= high) for low, high in (band, of))
         total = before[:, whole].sum(axis=1)
         return 100 * (before - after)[:, inside].sum(axis=1) / np.where(total, total, 1)

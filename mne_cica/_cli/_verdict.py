@@ -66,10 +66,15 @@ def judge(outcome: Outcome) -> Verdict:
 
 def title(entry: Entry) -> str:
     """Name an entry, as in "Eyes (component 0)"."""
-    words = " and ".join(KINDS[kind] for kind in entry.kinds).capitalize()
+    words = kinds_in_words(entry).capitalize()
     if entry.component < 0:
         return words
     return f"{words} (component {entry.key})" if words else f"Component {entry.key}"
+
+
+def kinds_in_words(entry: Entry) -> str:
+    """Say what was found in an entry, as in "eyes and muscle"."""
+    return " and ".join(KINDS[kind] for kind in entry.kinds)
 
 
 def _removed(outcome: Outcome) -> Iterator[str]:

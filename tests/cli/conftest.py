@@ -20,12 +20,7 @@ def short(truth):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Leave the report out: drawing takes most of a run's time."""
-
-    class Blank:
-        def save(self, path, **_):
-            path.write_text("<html></html>")
-
-    monkeypatch.setattr("mne_cica._cli._process.make_report", lambda *_: Blank())
+    monkeypatch.setattr("mne_cica._cli._process.make_report", lambda *_: "<html>")
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from ..._files import staged
 from .._job import REPORT, SUMMARY, Summary, saved_summaries
 from .._options import KINDS
 from .._review import write_tsv
-from .style import STYLE, banner, block, tag
+from .style import banner, page, tag
 
 PAGE, TABLE = "overview.html", "overview.tsv"
 _HEADINGS = {
@@ -138,12 +138,7 @@ def _page(table: pd.DataFrame) -> str:
     )
     head = "".join(tag("th", heading) for heading in _HEADINGS.values())
     body = "".join(_as_row(row) for row in table.to_dict("records"))
-    return (
-        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
-        f"<title>mne-cica overview</title><style>{STYLE}</style>"
-        '<body style="font-family: system-ui, sans-serif; margin: 1.5em">'
-        f"{block(top, key, f'<table><tr>{head}</tr>{body}</table>')}</body></html>"
-    )
+    return page("mne-cica overview", f"{top}{key}<table><tr>{head}</tr>{body}</table>")
 
 
 def _as_row(row: Mapping[str, object]) -> str:
@@ -155,5 +150,5 @@ def _as_row(row: Mapping[str, object]) -> str:
         value = "" if pd.isna(row[column]) else row[column]
         is_odd = column in str(row["stands_out"]).split()
         text = f"{value:g}" if isinstance(value, float) else value
-        cells.append(tag("td", text, "odd" * is_odd))
+        cells.append(tag("td", text, "odd" if is_odd else column))
     return f"<tr>{''.join(cells)}</tr>"

@@ -1,28 +1,23 @@
 """The report on one recording: the verdict, the evidence, and then the details."""
 
-import html
-import re
-
 import mne
 
 from ..._cleaning.channels.decision import some_of
 from ..._cleaning.detection import Search
-from ..._cleaning.evidence.spectra import plot_before_after
-from ..._recordings.channels import can_draw_maps
-from ...report import add_components
+from ...metrics import component_table
+from ...report import _as_html, _make_views
 from .._job import TABLE
 from .._messages import Progress
-from .._options import KINDS
 from .._outcome import Outcome
 from .._prepare import duration
 from .._verdict import Verdict, title
-from .kept import plot_kept
-from .style import STYLE, banner, block, listed, picture, tag
+from .change import before_and_after, change_by_channel
+from .gallery import FREQ, MOST_KEPT, draw_components
+from .maps import Maps
+from .style import banner, listed, page, picture, tag
 
 # The checks refit the model this many times over, and run unasked within this wait.
 _CHECK_FITS, _SHORT_WAIT = 8, 15.0
-# The components that stay in are shown up to this number, from this much data.
-_MOST_KEPT, _SAMPLE_SECONDS = 10, 120.0
 _COMPONENT_IS = (
     "A component is one source that the model separated from the mixture at the "
     "sensors. The evidence follows below, and then how to overrule it."
@@ -35,24 +30,28 @@ _EVIDENCE_KEY = (
 )
 
 
-def make_report(outcome: Outcome, verdict: Verdict, progress: Progress) -> mne.Report:
-    """Return the report."""
-    report = mne.Report(title=html.escape(outcome.job.stem))
-    report.add_custom_css(STYLE)
+def make_report(outcome: Outcome, verdict: Verdict, progress: Progress) -> str:
+    """Return the page."""
     with progress.step("Drawing the report"):
-        _add(report, _verdict(outcome, verdict), "Verdict")
-        _add_evidence(report, outcome)
-        _add_before_after(report, outcome)
-        _add(report, _review(outcome), "Overruling it")
-        _add_kept(report, outcome)
-        _add(report, _channels(outcome), "Channels and settings")
-    _add_details(report, outcome, progress)
-    return report
+        maps = Maps(outcome.ica.info)
+        sections = {
+            "Evidence": _evidence(outcome, maps),
+            "Before and after": _before_and_after(outcome),
+            "Overruling it": _review(outcome),
+            "Components": _components(outcome, maps),
+            "Channels and settings": _channels(outcome),
+        }
+    sections["Checks of components"] = _checks(outcome, progress)
+    shown = [(name.split()[0].lower(), name, x) for name, x in sections.items() if x]
+    links = "".join(f'<a href="#{key}">{name}</a>' for key, name, _ in shown)
+    top = f"{tag('h1', outcome.job.stem)}<nav>{links}</nav>{_verdict(outcome, verdict)}"
+    rest = "".join(f'<h2 id="{key}">{name}</h2>{x}' for key, name, x in shown)
+    return page(outcome.job.stem, top + rest, "narrow")
 
 
 def _verdict(outcome: Outcome, verdict: Verdict) -> str:
     setup, done = outcome.setup, outcome.job.options.clean
-    return block(
+    parts = (
         banner(verdict.level, verdict.headline, verdict.effect),
         listed("Needs a look", verdict.to_check),
         listed("Removed" if done else "Found", verdict.removed),
@@ -65,67 +64,45 @@ def _verdict(outcome: Outcome, verdict: Verdict) -> str:
         or tag("h3", f"Channels: all {len(setup.plan.fitted)} were fitted"),
         tag("p", setup.lacking or setup.describe()[-1], "aside"),
     )
+    return "".join(parts)
 
 
-def _add_evidence(report: mne.Report, outcome: Outcome) -> None:
+def _evidence(outcome: Outcome, maps: Maps) -> str:
     if not outcome.removed:
-        return
-    for figure in outcome.ica.plot_evidence(outcome.original, show=False):
-        _add(report, picture(figure), _in_words(str(figure.get_label())), "Evidence")
-    _add(report, block(tag("p", _EVIDENCE_KEY)), "Reading these", "Evidence")
+        return ""
+    figures = outcome.ica.plot_evidence(outcome.original, show=False)
+    return "".join(map(picture, figures)) + tag("p", _EVIDENCE_KEY, "aside")
 
 
-def _in_words(label: str) -> str:
-    """Turn "ICA003: eog" into "Component 3: eyes"."""
-    parts = [KINDS.get(part, part) for part in label.split(": ")]
-    return re.sub(r"^ICA0*(\d)", r"component \1", ": ".join(parts)).capitalize()
-
-
-def _add_before_after(report: mne.Report, outcome: Outcome) -> None:
+def _before_and_after(outcome: Outcome) -> str:
     if not outcome.removed:
-        return
-    ica, section = outcome.ica, "Before and after"
+        return ""
     saved = "as saved" if outcome.job.options.clean else "as --clean would save them"
-    for ch_type, picks in mne.channel_indices_by_type(ica.info).items():
-        if names := [ica.ch_names[k] for k in picks]:
-            figure = plot_before_after(outcome.original, outcome.cleaned, names)
-            caption = (
-                f"The data as read (red) and {saved} (black). Neither is filtered."
-            )
-            _add(report, picture(figure, caption), ch_type.upper(), section)
-    caption = "Blue is power that was removed. Red would be power that was added."
-    _add(
-        report,
-        picture(outcome.change.plot(show=False), caption),
-        "Each channel",
-        section,
+    key = f"The data as read (orange) and {saved} (black). Neither is filtered."
+    parts = [tag("p", key, "aside")]
+    for ch_type, picks in mne.channel_indices_by_type(outcome.ica.info).items():
+        if picks:
+            parts += [
+                tag("h3", ch_type.upper()),
+                before_and_after(outcome, ch_type, picks),
+            ]
+    key = "Blue is power that was removed. Red would be power that was added."
+    parts += [tag("h3", "Each channel"), tag("p", key, "aside")]
+    return "".join(parts) + change_by_channel(outcome.change)
+
+
+def _components(outcome: Outcome, maps: Maps) -> str:
+    drawn = (
+        f"its map, its complex map near {FREQ:g} Hz (hue is phase)"
+        if maps.has_positions
+        else "its strongest channels"
     )
-
-
-def _add_kept(report: mne.Report, outcome: Outcome) -> None:
-    ica, inst = outcome.ica, outcome.cleaned
-    kept = [e.component for e in outcome.entries if e.component >= 0 and not e.is_bad]
-    if not kept:
-        return
-    if isinstance(inst, mne.BaseEpochs):
-        inst = inst[: max(round(len(inst) * _SAMPLE_SECONDS / duration(inst)), 1)]
-    elif duration(inst) > 2 * _SAMPLE_SECONDS:
-        inst = inst.copy().crop(tmax=_SAMPLE_SECONDS)
-    work = Search(
-        inst, ica.ch_names, [], highpass=outcome.job.options.highpass
-    ).work.inst
-    caption = (
-        "Number, scalp map, first seconds and spectrum, in the cleaned data. A brain "
-        "source has a smooth map and a spectrum that falls, often peaking near 10 Hz."
+    key = (
+        f"Those that are removed (orange), and the first {MOST_KEPT} that stay in: for "
+        f"each {drawn}, some seconds and the spectrum. A brain source has a smooth map "
+        "and a spectrum that falls, often peaking near 10 Hz."
     )
-    figure = plot_kept(ica, work, kept[:_MOST_KEPT])
-    _add(report, picture(figure, caption), "Largest that stay in")
-
-
-def _add(
-    report: mne.Report, content: str, name: str, section: str | None = None
-) -> None:
-    report.add_html(content, html.escape(name), section=section, tags="cleaning")
+    return tag("p", key, "aside") + draw_components(outcome, maps)
 
 
 def _review(outcome: Outcome) -> str:
@@ -148,7 +125,9 @@ def _review(outcome: Outcome) -> str:
         "it, and run:"
     )
     command = job.command(clean=True, exclude=(), keep=(), components=job.path(TABLE))
-    return block(*parts, tag("p", table), tag("pre", command))
+    moved = "If the folders have moved since, put their new places in the command."
+    parts += [tag("p", table), tag("pre", command), tag("p", moved, "aside")]
+    return "".join(parts)
 
 
 def _channels(outcome: Outcome) -> str:
@@ -165,27 +144,31 @@ def _channels(outcome: Outcome) -> str:
         "Command": job.command(),
     }
     body = "".join(f"<tr>{tag('th', k)}{tag('td', v)}</tr>" for k, v in rows.items())
-    return block(f"<table>{body}</table>")
+    return f"<table>{body}</table>"
 
 
-def _add_details(report: mne.Report, outcome: Outcome, progress: Progress) -> None:
-    """Add the table of components and their maps, and the checks if there is time."""
+def _checks(outcome: Outcome, progress: Progress) -> str:
+    """Return the table of components, and the checks by resampling if there is time."""
     options, ica = outcome.job.options, outcome.ica
-    wait = _CHECK_FITS * outcome.learned.seconds
-    if options.checks or (wait < _SHORT_WAIT and not options.quick):
-        with progress.step("Checking the components"):
-            kinds = ["line"] if "line" in options.kinds else []
-            search = Search(
-                outcome.original, ica.ch_names, kinds, highpass=options.highpass
-            )
-            add_components(report, ica, search.work.inst, rng=options.seed)
-        return
-    with progress.step("Listing the components"):
-        add_components(report, ica, rng=options.seed)
-    waves = ", and whether they travel" * can_draw_maps(ica.info)
-    text = (
-        f"Left out: whether the components come back in halves of the data{waves}. "
-        "Cleaning does not depend on that. To add these checks:"
-    )
-    command = outcome.job.command(quick=False, checks=True) + " --overwrite"
-    _add(report, block(tag("p", text), tag("pre", command)), "Checks of components")
+    is_quick = 0 < _CHECK_FITS * outcome.learned.seconds < _SHORT_WAIT
+    if not (options.checks or (is_quick and not options.quick)):
+        text = (
+            "Left out: whether the components come back in halves of the data, and "
+            "whether they travel. Cleaning does not depend on that. To add the checks:"
+        )
+        command = outcome.job.command(quick=False, checks=True) + " --overwrite"
+        return (
+            tag("p", text) + tag("pre", command) + _as_html(ica, component_table(ica))
+        )
+    with progress.step("Checking the components"):
+        kinds = ["line"] if "line" in options.kinds else []
+        search = Search(
+            outcome.original, ica.ch_names, kinds, highpass=options.highpass
+        )
+        views, table = _make_views(ica, search.work.inst, FREQ, options.seed, None)
+        parts = [
+            tag("h3", name)
+            + (tag("p", text) if figure is None else picture(figure, text))
+            for name, figure, text in views
+        ]
+    return "".join(parts) + _as_html(ica, table)

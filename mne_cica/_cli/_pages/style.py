@@ -9,6 +9,18 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 STYLE = """
+body {font-family: system-ui, sans-serif; margin: 0 auto; padding: 1em 1.5em}
+body.narrow {max-width: 1080px}
+h1 {font-size: 1.3em; margin: 0 0 .3em; overflow-wrap: anywhere}
+h2 {font-size: 1.2em; margin: 1.3em 0 .4em; border-bottom: 1px solid #d8dee4}
+nav {margin-bottom: .8em} nav a {margin-right: 1em; white-space: nowrap}
+svg {min-width: 0; font-size: 11px} svg .title {font-size: 12.5px}
+svg .curve {fill: none; stroke-width: 9; transform: scale(.1); stroke-linejoin: round}
+svg .head {fill: none; stroke: #333}
+svg .dots {stroke: #333; stroke-width: 1.3; stroke-linecap: round}
+.row {display: flex; gap: 8px; align-items: flex-start; break-inside: avoid}
+.row .name {flex: 0 0 5em; font-size: 13px; padding-top: .8em}
+.row .bad {color: #b3500f}
 .cica {font-size: 15px; line-height: 1.4}
 .cica .banner {border-left: 8px solid; border-radius: 4px; padding: .6em 1em}
 .cica .banner strong {display: block; font-size: 1.3em}
@@ -27,7 +39,7 @@ STYLE = """
 .cica th, .cica td {text-align: left; vertical-align: top; padding: .25em .6em;
     border-bottom: 1px solid #d8dee4; overflow-wrap: break-word}
 .cica td a {overflow-wrap: anywhere; min-width: 9em; display: block}
-.cica td:nth-child(11) {min-width: 22em; font-size: .9em}
+.cica td.remarks {min-width: 22em; font-size: .9em}
 .cica td.odd {background: #ffd8a8; font-weight: 700}
 """
 
@@ -49,18 +61,25 @@ def listed(heading: str, items: Iterable[str]) -> str:
     return f"{tag('h3', heading)}<ul>{rows}</ul>" if rows else ""
 
 
-def picture(figure: Figure, caption: str = "") -> str:
-    """Return a figure as an image, and close it.
+def row(*drawings: object) -> str:
+    """Return drawings side by side."""
+    return f'<div class="row">{"".join(map(str, drawings))}</div>'
 
-    This draws it once. ``Report.add_figure`` takes twice as long, to crop it.
-    """
+
+def picture(figure: Figure, caption: str = "") -> str:
+    """Return a figure as an image, and close it."""
     figure.savefig(png := BytesIO(), format="png", dpi=100)
     plt.close(figure)
     data = base64.b64encode(png.getvalue()).decode()
     image = f'<img src="data:image/png;base64,{data}" alt="{escape(caption)}">'
-    return block(f"<figure>{image}{tag('figcaption', caption, 'aside')}</figure>")
+    return f"<figure>{image}{tag('figcaption', caption, 'aside')}</figure>"
 
 
-def block(*parts: str) -> str:
-    """Return HTML to which the style applies."""
-    return f'<div class="cica">{"".join(parts)}</div>'
+def page(title: str, body: str, css: str = "") -> str:
+    """Return a whole page, which needs no other file."""
+    return (
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
+        f"{tag('title', title)}<style>{STYLE}</style>"
+        f'<body class="cica {css}">{body}</body></html>'
+    )

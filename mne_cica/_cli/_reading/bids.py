@@ -146,7 +146,9 @@ def read_recording(path: Path, **options: str) -> Fittable:
             raise
         inst = mne_bids.read_epochs_bids(found).load_data()
     # mne-bids reads only the nearest sidecar.
-    if re.fullmatch(r"[1-9]\d*(\.\d*)?", mains := str(stated.get("PowerLineFrequency"))):
+    if re.fullmatch(
+        r"[1-9]\d*(\.\d*)?", mains := str(stated.get("PowerLineFrequency"))
+    ):
         inst.info["line_freq"] = float(mains)
     return inst
 

@@ -8,8 +8,6 @@ from importlib import metadata
 from itertools import count
 from pathlib import Path
 
-import mne
-
 from ... import __version__
 from ..._cleaning.channels.names import electrodes
 from .._job import (
@@ -37,7 +35,7 @@ _DEPENDENCIES = ("mne", "numpy", "scipy", "scikit-learn", "mne-bids")
 
 
 def write_results(
-    scratch: Path, outcome: Outcome, verdict: Verdict, report: mne.Report
+    scratch: Path, outcome: Outcome, verdict: Verdict, report: str
 ) -> None:
     """Write all that goes with the cleaned recording, and a summary that lists it."""
     job = outcome.job
@@ -45,7 +43,7 @@ def write_results(
     write_table(table := staging_place(scratch, job, job.path(TABLE)), outcome.entries)
     if job.is_bids:
         describe_table(table)
-    report.save(staging_place(scratch, job, job.path(REPORT)), open_browser=False)
+    staging_place(scratch, job, job.path(REPORT)).write_text(report, "utf-8")
     files = {
         Path(os.path.relpath(path, table.parent)).as_posix(): path
         for path in sorted(scratch.rglob("*"))
