@@ -108,7 +108,7 @@ def _lay_trials(old: Recording) -> tuple[dict[str, np.ndarray], np.ndarray]:
     if old.kind == "epochs":
         starts = {
             name: np.flatnonzero(inst.events[:, 2] == number) * len(inst.times)
-            for name, number in inst.event_id.items()
+            for name, number in sorted(inst.event_id.items())
         }
         return {k: own for k, own in starts.items() if len(own)}, inst.times
     first, last = (round(time * old.sfreq) for time in _TRIAL)
