@@ -4,18 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import check_positive
 from ...._recordings.recording import Recording
-from ...._recordings.survey import mean_spectra
 from ...._types import Fittable
+from .search import MAINS, Spectra, check_line_freq, find_fundamentals, survey_spectra
 
 # Half the width in Hz of the band in which a harmonic is removed, and the steps in
 # which that band follows the true frequency.
 _HALF_WIDTH, _CENTRE_STEP = 2.0, 0.5
 _NEIGHBOURHOOD = 4.0
-_SEGMENT = 4.0  # seconds
-# Grids, and the clocks of amplifiers, keep within this share of the nominal frequency.
-_TOLERANCE = 0.01
 
 
 class Harmonic(NamedTuple):
@@ -42,59 +38,40 @@ def score_line_noise(
     A score is the power of a narrow peak above the level of its flanks, as a share of
     all the power in its neighbourhood.
     """
-    if line_freq is None:
-        line_freq = sources.info["line_freq"]
-    candidates = (
-        [50.0, 60.0] if line_freq is None else [check_positive("line_freq", line_freq)]
+    candidates = check_line_freq(
+        (sources.info["line_freq"] or MAINS) if line_freq is None else line_freq
     )
     recording = Recording.for_fit(sources, np.arange(len(sources.ch_names)))
-    freqs, power = mean_spectra(recording, _SEGMENT, 500)
-    # The fewer the segments, the higher a peak rises by chance.
-    chance = 1 + 3 / np.sqrt(recording.n_samples / recording.sfreq * freqs[1])
-    combs = []
+    spectra, combs = survey_spectra(recording), []
     for base in candidates:
         nominal = np.arange(base, recording.sfreq / 2, base)
-        nominal = nominal[
-            ((nominal > ranges[:, :1]) & (nominal < ranges[:, 1:])).any(axis=0)
-        ]
-        if len(nominal):
-            true = nominal * _detuning(freqs, power, nominal, chance)
-            scores = [_peak_share(freqs - freq, power, chance) for freq in true]
+        inside = ((nominal > ranges[:, :1]) & (nominal < ranges[:, 1:])).any(axis=0)
+        if inside.any():
+            found = find_fundamentals(spectra, base, np.empty(0))
+            ratio = max(found, key=found.__getitem__, default=base) / base
             combs.append(
                 [
-                    Harmonic(*row)
-                    for row in zip(nominal.tolist(), true.tolist(), scores, strict=True)
+                    Harmonic(
+                        f, f * ratio, _share(spectra, f * ratio)[: len(recording.picks)]
+                    )
+                    for f in nominal[inside].tolist()
                 ]
             )
     # Mains that was filtered out, or lies outside the ranges, is in no component.
-    nothing = [Harmonic(candidates[0], candidates[0], np.zeros(len(power)))]
+    nothing = [Harmonic(candidates[0], candidates[0], np.zeros(len(recording.picks)))]
     # Both frequencies have a harmonic at 300 Hz, so the lowest one decides.
     return max(combs, key=lambda comb: comb[0].scores.max(), default=nothing)
 
 
-def _detuning(
-    freqs: np.ndarray, power: np.ndarray, nominal: np.ndarray, chance: float
-) -> float:
-    """Return the true frequency of a comb over its nominal one."""
-    count = int(np.ceil(8 * _TOLERANCE * nominal[-1] / freqs[1]))
-    ratios = 1 + _TOLERANCE * np.linspace(-1, 1, 2 * count + 1)
-    # Without evidence, or between equals, the nominal frequency stands.
-    evidence = -1e-3 * np.abs(ratios - 1)
-    for freq in nominal:
-        near = np.abs(freqs - freq) <= max(
-            _NEIGHBOURHOOD, 4 * freqs[1], 2 * _TOLERANCE * freq
-        )
-        floor = np.median(power[:, near], axis=1, keepdims=True).clip(1e-300)
-        heights = np.log((power[:, near] / floor / (2 * chance)).max(axis=0).clip(1))
-        evidence += np.interp(freq * ratios, freqs[near], heights)
-    return float(ratios[evidence.argmax()])
-
-
-def _peak_share(offsets: np.ndarray, power: np.ndarray, chance: float) -> np.ndarray:
+def _share(spectra: Spectra, freq: float) -> np.ndarray:
+    offsets = spectra.step * np.arange(spectra.power.shape[1]) - freq
     # The peak is as wide as the taper's main lobe, which covers the drift of mains.
-    width = 2 * (offsets[1] - offsets[0])
-    peak = np.abs(offsets) < width
-    near = np.abs(offsets) <= max(_NEIGHBOURHOOD, 2 * width)
-    floor = np.median(power[:, near & ~peak], axis=1)
-    excess = power[:, peak].sum(axis=1) - peak.sum() * floor * chance
-    return excess.clip(0) / np.maximum(power[:, near].sum(axis=1), 1e-300)
+    peak = np.abs(offsets) < 2 * spectra.resolution
+    near = np.abs(offsets) <= max(_NEIGHBOURHOOD, 4 * spectra.resolution)
+    level = np.median(spectra.power[:, near & ~peak], axis=1)
+    # The fewer the segments, the higher a peak rises by chance.
+    chance = 1 + 3 / np.sqrt(spectra.counts / 2)
+    peak_power, total = (
+        spectra.power[:, x].sum(axis=1, dtype=float) for x in (peak, near)
+    )
+    return (peak_power - peak.sum() * level * chance).clip(0) / total.clip(1e-300)

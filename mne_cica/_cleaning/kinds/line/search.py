@@ -8,6 +8,11 @@ import numpy as np
 from scipy import fft, signal, special
 from scipy.interpolate import CubicSpline
 
+from ...._checks import check_positive
+from ...._recordings.recording import Recording
+from ...._recordings.survey import typical_span
+from ...._types import Frequencies
+
 #: Segments of one length, each (n_channels, n_times).
 Windows = Sequence[np.ndarray] | np.ndarray
 MAINS = (50.0, 60.0)
@@ -21,6 +26,10 @@ _MAX_OVERTONE, _MAX_RESPONSE = 6, 125.0
 #: Seconds. Over longer segments the drift of mains would smear its harmonics.
 SEGMENT = 4.0
 _OVERSAMPLING = 2
+# The search reads at most this many seconds, spread over the recording, and values.
+_SURVEY, _SURVEY_VALUES = 160.0, 2**22
+# Hz. The slowest pulses that make a comb, and the fastest stimulators.
+_POSSIBLE = (0.1, 2e4)
 # In steps of the resolution. The taper's main lobe ends at the shoulder.
 _SHOULDER, _FLANK = 2.0, np.arange(3, 9)
 # The odds of a false peak: for one that must prove a comb, and for a further harmonic.
@@ -105,6 +114,41 @@ class Spectra:
 def fold(freqs: np.ndarray | float, sfreq: float) -> np.ndarray:
     """Return where frequencies show after sampling; negative if they are mirrored."""
     return freqs - sfreq * np.rint(np.divide(freqs, sfreq))
+
+
+def check_line_freq(line_freq: Frequencies) -> list[float]:
+    """Return the fundamentals that a user named, or raise."""
+    named = [] if line_freq is None else np.ravel(line_freq).tolist()
+    for freq in named:
+        if not _POSSIBLE[0] <= check_positive("line_freq", freq) <= _POSSIBLE[1]:
+            raise ValueError(
+                f"line_freq must be from {_POSSIBLE[0]:g} to {_POSSIBLE[1]:g} Hz, got "
+                f"{freq:g}. Give the frequency of mains (50 or 60) or of a stimulator."
+            )
+    return list(dict.fromkeys(map(float, named)))
+
+
+def sample_segments(
+    recording: Recording, seconds: float, least: int, overlap: float
+) -> Windows:
+    """Return usable segments of up to ``seconds``, spread over the recording."""
+    budget = min(_SURVEY * recording.sfreq, _SURVEY_VALUES / len(recording.picks))
+    wanted = min(
+        seconds * recording.sfreq, max(budget / least, SEGMENT * recording.sfreq)
+    )
+    length = min(round(wanted), typical_span(recording))
+    step = max(round((1 - overlap) * length), 1)
+    starts = np.concatenate(
+        [np.arange(first, last - length + 1, step) for first, last in recording.spans]
+    )
+    count = min(max(int(budget / length), least), len(starts))
+    chosen = starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
+    return [recording.peek(start, start + length) for start in chosen]
+
+
+def survey_spectra(recording: Recording) -> Spectra:
+    """Return the spectra of segments from all over a recording."""
+    return measure_spectra(sample_segments(recording, SEGMENT, 8, 0.5), recording.sfreq)
 
 
 def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
