@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
 # Pyplot and the warning filters belong to the process, and Dask workers use threads.
 _one_at_a_time = threading.Lock()
@@ -23,6 +24,7 @@ _FLAGS = {
     r"Relax reject and flat, or check|Check the picks and": "Check",
     r"filter at about 1 Hz before fitting": "leave --highpass at 1",
     r"Set a montage": "Give --montage",
+    r"\bkinds=.all.": "--kinds all",
     r"out of kinds": "out of --kinds",
     r"\bn_components\b=?": "--n-components",
     r"(?<!-)\b(fmin|fmax|highpass)\b=?": r"--\1",
@@ -54,6 +56,13 @@ def in_command_terms(message: object) -> str:
     first, *rest = re.split(r"(?<=[.!?]) (?=[A-Z]|name )", text)
     kept = [s for s in rest if not (_ADVICE.match(s) and _PYTHON.search(s))]
     return " ".join([first, *(s[0].upper() + s[1:] for s in kept)])
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Spell a number without an exponent; a whole part keeps all its digits."""
+    if abs(value) >= 10**digits:
+        return f"{value:.0f}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 class Notes:

@@ -1,12 +1,14 @@
 """Everything that is known of one recording once it has been cleaned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import mne
 import numpy as np
 
+from .._cleaning.evidence.residuals import measure_residuals
 from .._cleaning.evidence.summary import CleaningSummary, compare
+from .._cleaning.evidence.trials import measure_trials
 from .._dsp.trends import without_polynomial
 from .._recordings.recording import Recording
 from .._recordings.survey import mean_spectra
@@ -25,6 +27,8 @@ _ALPHA, _FLANKS = (8.0, 13.0), ((4.0, 7.0), (14.0, 20.0))
 _NOTICEABLE, _PEAK = 0.05, 1.5
 # Spectra come from up to so many segments of 2 s, spread over the recording.
 _SEGMENTS = 100
+#: The seconds after an event over which the measurement error is taken.
+TRIAL_WINDOW = (0.3, 0.5)
 
 
 @dataclass(frozen=True)
@@ -117,8 +121,14 @@ class Outcome:
 
     @cached_property
     def change(self) -> CleaningSummary:
-        """What cleaning did to each channel and band."""
-        return compare(*self.recordings, None, _SEGMENTS)
+        """What cleaning changed, what it left, and how many trials are usable."""
+        old, new = self.recordings
+        residuals, left = measure_residuals(old, new, self.ica.findings_)
+        trials, unequal = measure_trials(old, new, None, TRIAL_WINDOW)
+        summary = compare(old, new, None, _SEGMENTS)
+        return replace(
+            summary, residuals=residuals, trials=trials, warnings=left + unequal
+        )
 
     @cached_property
     def recordings(self) -> tuple[Recording, Recording]:

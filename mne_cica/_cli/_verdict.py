@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._cleaning.channels.decision import GIVEN, MARKED, some_of
-from ._messages import in_command_terms
+from ._messages import in_command_terms, number
 from ._options import KINDS
 from ._outcome import Outcome
 from ._prepare import duration
@@ -86,9 +86,19 @@ def _removed(outcome: Outcome) -> Iterator[str]:
         text = f"{title(first)}: {_sentence(first.evidence.removeprefix(word + ' '))}"
         more = [_numbered([e for e in others if e.component >= 0])]
         more += ["a part that is no component" for e in others if e.component < 0]
-        yield text + f" Likewise {', and '.join(filter(None, more))}." * bool(others)
+        text += f" Likewise {', and '.join(filter(None, more))}." * bool(others)
+        yield text + _left_of(outcome, kind)
     if chosen := [entry for entry in outcome.removed if not entry.findings]:
         yield f"{_numbered(chosen).capitalize()}: chosen in your review."
+
+
+def _left_of(outcome: Outcome, kind: str) -> str:
+    """Say how large a kind was, and is now."""
+    table = outcome.change.residuals
+    for row in table[table.kind == kind].itertuples():
+        sizes = f"from {number(row.before, 2)} to {number(row.after, 2)} {row.unit}"
+        return f" At {row.channel}, {sizes} ({row.measure})."
+    return ""
 
 
 def _numbered(entries: list[Entry]) -> str:
@@ -119,6 +129,8 @@ def _grave(outcome: Outcome) -> Iterator[str]:
     n_bad, n_good = len(_found_bad(outcome)), len(outcome.ica.ch_names)
     if n_bad > _MANY_BAD * (n_bad + n_good):
         yield f"{n_bad} of {n_bad + n_good} channels are dead or noisy."
+    if len(trials := outcome.change.trials) and not trials.usable_after.any():
+        yield "Even after cleaning, no trial keeps to the usual limit on its amplitude."
 
 
 def _doubts(outcome: Outcome) -> Iterator[str]:
@@ -145,6 +157,7 @@ def _doubts(outcome: Outcome) -> Iterator[str]:
             f"Cleaning added power to {some_of(outcome.change.grown, 8)}. Name a "
             "faulty channel with --bad, or --keep a component that was wrongly removed."
         )
+    yield from map(in_command_terms, outcome.change.warnings)
     if outcome.took_a_rhythm:
         yield (
             "What was removed has a peak from 8 to 13 Hz, as the brain's alpha rhythm "

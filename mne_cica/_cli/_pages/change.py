@@ -1,24 +1,19 @@
 """The recording before and after cleaning."""
 
-import mne
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import SymLogNorm, to_hex
 
+from ..._cleaning.evidence.residuals import display_unit
 from ..._recordings.recording import Recording
 from ..._recordings.survey import segment_starts, typical_span
 from ...metrics import CleaningSummary
+from .._messages import number
 from .._outcome import Outcome
-from .charts import AFTER, BEFORE, Chart, number, rectangle, svg, text
+from .charts import AFTER, BEFORE, Chart, rectangle, svg, text
 from .style import row
 
 _SECONDS, _N_TRACES, _MOST_STRETCHES, _MOST_LABELS = 6.0, 4, 24, 64
-
-
-def display_unit(ch_type: str) -> tuple[float, str]:
-    """Return the factor to the unit in which MNE shows a type, and its name."""
-    defaults = mne.defaults.DEFAULTS
-    return defaults["scalings"].get(ch_type, 1.0), defaults["units"].get(ch_type, "AU")
 
 
 def in_decibels(power: np.ndarray) -> np.ndarray:
@@ -28,7 +23,7 @@ def in_decibels(power: np.ndarray) -> np.ndarray:
 
 def before_and_after(outcome: Outcome, ch_type: str, picks: list[int]) -> str:
     """Return the mean spectrum of one sensor type, and traces that changed much."""
-    factor, unit = display_unit(ch_type)
+    unit, factor = display_unit(ch_type)
     freqs, *spectra = outcome.spectra
     levels = in_decibels(factor**2 * np.array(spectra)[:, picks, 2:].mean(axis=1))
     spectrum = Chart(

@@ -14,11 +14,6 @@ BEFORE, AFTER, REMOVED = "#e0702a", "#111", "#1f6fb4"
 _LOG_TICKS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
 
 
-def number(value: float) -> str:
-    """Spell a number with about three digits, and without an exponent."""
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
-
-
 def svg(width: float, height: float, *parts: str) -> str:
     """Return a drawing that shrinks with the page."""
     style = f"max-width:{width:g}px;flex:{width:g}"

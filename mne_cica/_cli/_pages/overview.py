@@ -28,6 +28,9 @@ _HEADINGS = {
     "removed": "Removed",
     "removed_percent": "Power removed (%)",
     "alpha_removed_percent": "Alpha removed (%)",
+    "eyes_left": "Eyes left",
+    "usable_percent": "Usable trials (%)",
+    "sme": "SME",
     "remarks": "Remarks",
 }
 _ORDER = ("failed", "poor", "check", "good")
@@ -41,8 +44,10 @@ _MARGINS = {
     "bad_channels": 2.5,
     "removed_percent": 30.0,
     "alpha_removed_percent": 10.0,
+    "usable_percent": 30.0,
+    "sme": np.log(2.5),
 }
-_AS_FACTORS = ("duration", "amplitude")
+_AS_FACTORS = ("duration", "amplitude", "sme")
 
 
 def update_overview(out: Path, failed: Mapping[str, str], wanted: bool) -> Path | None:
@@ -71,7 +76,7 @@ def find_odd(table: pd.DataFrame) -> list[str]:
     """Return for each row the columns in which it is unlike the other rows."""
     odd = pd.DataFrame(False, table.index, ["sfreq", "channels", *_MARGINS])
     for name, margin in _MARGINS.items():
-        values = table[name].dropna().astype(float)
+        values = table.get(name, pd.Series()).dropna().astype(float)
         values = np.log(values[values > 0]) if name in _AS_FACTORS else values
         for row in values.index if len(values) > 2 else ():
             others = values.drop(row)
@@ -97,14 +102,35 @@ def _row(
         remarks = [f"From an earlier run: {failed[summary['source']]}", *remarks]
     kinds = {kind for item in summary["removed"] for kind in item["kinds"]}
     removed = ", ".join(sorted(KINDS.get(kind, kind) for kind in kinds)) or "nothing"
-    return {key: summary.get(key) for key in _HEADINGS} | {
-        "recording": re.sub(r"(_desc-ica|Ica)_$|.$", "", name),
-        "verdict": "failed" if summary["source"] in failed else summary["verdict"],
-        "channels": len(summary["fitted_channels"]),
-        "bad_channels": len(summary["bad_channels"]),
-        "removed": removed if summary["cleaned"] else f"not cleaned; found {removed}",
-        "remarks": " ".join(map(_gist, remarks)),
-        "report": path.with_name(name + REPORT).relative_to(out).as_posix(),
+    return (
+        {key: summary.get(key) for key in _HEADINGS}
+        | _quality(summary)
+        | {
+            "recording": re.sub(r"(_desc-ica|Ica)_$|.$", "", name),
+            "verdict": "failed" if summary["source"] in failed else summary["verdict"],
+            "channels": len(summary["fitted_channels"]),
+            "bad_channels": len(summary["bad_channels"]),
+            "removed": removed
+            if summary["cleaned"]
+            else f"not cleaned; found {removed}",
+            "remarks": " ".join(map(_gist, remarks)),
+            "report": path.with_name(name + REPORT).relative_to(out).as_posix(),
+        }
+    )
+
+
+def _quality(summary: Summary) -> dict[str, float | None]:
+    """Return what is left of the eyes, and the worst condition's usable trials."""
+    trials = summary.get("trials", [])
+    eyes = [
+        row["after"] for row in summary.get("residuals", []) if row["kind"] == "eog"
+    ]
+    shares = [100 * row["usable_after"] / row["n_trials"] for row in trials]
+    errors = [row["sme_after"] for row in trials if row["sme_after"] is not None]
+    return {
+        "eyes_left": round(eyes[0], 1) if eyes else None,
+        "usable_percent": round(min(shares)) if shares else None,
+        "sme": round(float(np.median(errors)), 2) if errors else None,
     }
 
 
@@ -134,7 +160,9 @@ def _page(table: pd.DataFrame) -> str:
         "Those that need a look come first, and a name opens its report. An orange "
         "cell is far from the other recordings. Amplitude is that of the median "
         "channel as recorded, above 1 Hz, in µV (MEG: fT or fT/cm). Alpha is 8 to "
-        "13 Hz, in the median channel.",
+        "13 Hz, in the median channel. Eyes left is the size of the mean blink "
+        "after cleaning. Usable trials are those of the worst condition, and SME is "
+        "the standardised measurement error of the median one.",
     )
     head = "".join(tag("th", heading) for heading in _HEADINGS.values())
     body = "".join(_as_row(row) for row in table.to_dict("records"))

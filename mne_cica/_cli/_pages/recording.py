@@ -4,20 +4,42 @@ import mne
 
 from ..._cleaning.channels.decision import some_of
 from ..._cleaning.detection import Search
+from ..._cleaning.evidence.residuals import display_unit
+from ..._cleaning.evidence.trials import REJECT
 from ...metrics import component_table
 from ...report import _as_html, _make_views
 from .._job import TABLE
 from .._messages import Progress
-from .._outcome import Outcome
+from .._options import KINDS
+from .._outcome import TRIAL_WINDOW, Outcome
 from .._prepare import duration
 from .._verdict import Verdict, title
 from .change import before_and_after, change_by_channel
 from .gallery import FREQ, MOST_KEPT, draw_components
 from .maps import Maps
-from .style import banner, listed, page, picture, tag
+from .style import as_table, banner, listed, page, picture, tag
 
 # The checks refit the model this many times over, and run unasked within this wait.
 _CHECK_FITS, _SHORT_WAIT = 8, 15.0
+_RESIDUALS = {
+    "kind": "Artefact",
+    "measure": "Measure",
+    "channel": "Channel",
+    "before": "Before",
+    "after": "After",
+    "background": "Background",
+    "unit": "Unit",
+}
+_TRIALS = {
+    "condition": "Condition",
+    "n_trials": "Trials",
+    "usable_before": "Usable before",
+    "usable_after": "Usable after",
+    "sme_before": "SME before",
+    "sme_after": "SME after",
+    "removed": "RMS removed",
+    "unit": "Unit",
+}
 _COMPONENT_IS = (
     "A component is one source that the model separated from the mixture at the "
     "sensors. The evidence follows below, and then how to overrule it."
@@ -36,6 +58,7 @@ def make_report(outcome: Outcome, verdict: Verdict, progress: Progress) -> str:
         maps = Maps(outcome.ica.info)
         sections = {
             "Evidence": _evidence(outcome, maps),
+            "What is left": _what_is_left(outcome),
             "Before and after": _before_and_after(outcome),
             "Overruling it": _review(outcome),
             "Components": _components(outcome, maps),
@@ -72,6 +95,27 @@ def _evidence(outcome: Outcome, maps: Maps) -> str:
         return ""
     figures = outcome.ica.plot_evidence(outcome.original, show=False)
     return "".join(map(picture, figures)) + tag("p", _EVIDENCE_KEY, "aside")
+
+
+def _what_is_left(outcome: Outcome) -> str:
+    residuals, trials = outcome.change.residuals, outcome.change.trials
+    limits = ", ".join(
+        f"{limit * display_unit(kind)[1]:g} {display_unit(kind)[0]}"
+        for kind, limit in REJECT.items()
+        if kind in outcome.ica.info.get_channel_types()
+    )
+    key = (
+        f"A trial is usable if no channel spans more than {limits or 'its limit'}. "
+        "SME is the standardised measurement error of the mean amplitude from "
+        f"{TRIAL_WINDOW[0]:g} to {TRIAL_WINDOW[1]:g} s, in the median channel. Without "
+        "events, seconds from all over the recording stand in for trials."
+    )
+    residuals = residuals.assign(kind=residuals.kind.map(KINDS))
+    return (
+        as_table(residuals, _RESIDUALS)
+        + as_table(trials, _TRIALS)
+        + tag("p", key, "aside")
+    )
 
 
 def _before_and_after(outcome: Outcome) -> str:

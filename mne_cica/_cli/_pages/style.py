@@ -1,12 +1,15 @@
 """The look that the report and the overview share, and HTML that is safe to show."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from io import BytesIO
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.figure import Figure
+
+from .._messages import number
 
 STYLE = """
 body {font-family: system-ui, sans-serif; margin: 0 auto; padding: 1em 1.5em}
@@ -35,7 +38,7 @@ svg .dots {stroke: #333; stroke-width: 1.3; stroke-linecap: round}
 .cica img {max-width: 100%}
 .cica pre {white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f4f6;
     padding: .5em .8em; margin: .3em 0; user-select: all}
-.cica table {border-collapse: collapse; width: 100%}
+.cica table {border-collapse: collapse; width: 100%; margin-bottom: .8em}
 .cica th, .cica td {text-align: left; vertical-align: top; padding: .25em .6em;
     border-bottom: 1px solid #d8dee4; overflow-wrap: break-word}
 .cica td a {overflow-wrap: anywhere; min-width: 9em; display: block}
@@ -59,6 +62,20 @@ def listed(heading: str, items: Iterable[str]) -> str:
     """Return a list under a heading; nothing if it is empty."""
     rows = "".join(tag("li", item) for item in items)
     return f"{tag('h3', heading)}<ul>{rows}</ul>" if rows else ""
+
+
+def as_table(table: pd.DataFrame, headings: Mapping[str, str]) -> str:
+    """Return some columns under their headings; nothing if there are no rows."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            value = "" if pd.isna(value) else number(value)
+        return tag("td", value)
+
+    rows = table[list(headings)].itertuples(index=False)
+    body = "".join(f"<tr>{''.join(map(cell, cells))}</tr>" for cells in rows)
+    head = "".join(tag("th", heading) for heading in headings.values())
+    return f"<table><tr>{head}</tr>{body}</table>" if body else ""
 
 
 def row(*drawings: object) -> str:

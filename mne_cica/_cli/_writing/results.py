@@ -1,5 +1,6 @@
 """Writing the results of one recording, so that none from another run stays."""
 
+import json
 import os
 import platform
 import shutil
@@ -7,6 +8,8 @@ from contextlib import suppress
 from importlib import metadata
 from itertools import count
 from pathlib import Path
+
+import pandas as pd
 
 from ... import __version__
 from ..._cleaning.channels.names import electrodes
@@ -103,6 +106,8 @@ def summarize(outcome: Outcome, verdict: Verdict) -> Summary:
         "bad_channels": {c.name: c.fault for c in plan.channels if c.fault},
         "channel_types": {c.name: c.kind for c in plan.channels},
         "command": job.command(),
+        "residuals": _records(outcome.change.residuals),
+        "trials": _records(outcome.change.trials),
         "review": job.options.chosen(REVIEWING),
         "pooled": outcome.learned.pooled,
         "seed": None if job.options.apply else job.options.seed,
@@ -115,6 +120,10 @@ def summarize(outcome: Outcome, verdict: Verdict) -> Summary:
         "fit_warnings": outcome.learned.warnings,
         "fit_seconds": round(outcome.learned.seconds, 1),
     }
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
+    return json.loads(table.to_json(orient="records", double_precision=3))
 
 
 def _versions() -> dict[str, str]:
