@@ -250,3 +250,17 @@ def test_real_mains_is_levelled(find_file):
         apart = np.abs(freqs - harmonic)
         ratios = power[:, apart <= 1] / np.median(power[:, apart < 5], axis=1)[:, None]
         assert np.abs(10 * np.log10(np.median(ratios, axis=0))).max() < 3
+
+
+def beside(cleaned, truth, freq=50):
+    """The dB by which the spectrum 0.5 to 2 Hz beside a line is off, at worst."""
+    freqs, power = signal.welch(np.array([cleaned, truth]), 250, nperseg=1000)
+    near = (np.abs(freqs - freq) >= 0.5) & (np.abs(freqs - freq) <= 2)
+    return np.abs(10 * np.log10(np.divide(*power.mean(axis=1))[near])).max()
+
+
+@pytest.mark.parametrize("drift", [0, 0.03])
+def test_fixed_filters_leave_nothing_beside_a_millivolt(drift):
+    truth = brain(16, seconds=60)
+    dirty = truth + comb(truth, 50.01, (1,), size=1e-3, drift=drift)
+    assert beside(remove(dirty, targeted=False)[0], truth) < 1.5

@@ -22,6 +22,9 @@ _SKIRT = 0.3
 _MIN_SECONDS = 4.0
 # Hz. A stored filter is at least this wide, since it does not follow the drift.
 _MIN_WIDTH = 0.15
+#: Hz. From a height of 30 dB its main direction widens towards this, as the least error
+#: in the carrier of a strong line spreads further than the background hides.
+WIDE, _STRONG = 0.7, 1e3
 # It takes a direction whole, so it has only those that are mostly line.
 _MIN_GAIN = 0.9
 # An alias with less than this share of its comb's power (-25 dB) is faint.
@@ -261,6 +264,7 @@ def _with_filter(
     extent = (keep.gains > 0.5) * frames.offsets[: keep.gains.shape[1]]
     used = keep.gains.max(axis=1) >= min(_MIN_GAIN, keep.gains.max())
     widths = np.maximum(extent[used].max(axis=1) + stray, _MIN_WIDTH)
+    widths[0] = max(widths[0], min(_MIN_WIDTH * (line.height / _STRONG) ** 0.25, WIDE))
     power = np.mean(np.abs(keep(steady, frames)) ** 2, axis=(0, 2)) / 2
     return replace(
         line,
