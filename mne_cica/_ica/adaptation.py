@@ -55,9 +55,14 @@ class Adaptation:
     mean: np.ndarray
 
     def restored(self, data: np.ndarray) -> np.ndarray:
-        """Restore (..., n_channels, n_times) data, without reading the bad channels."""
-        offset = self.mean - self.restore @ self.mean
-        return self.restore[:, self.good] @ data[..., self.good, :] + offset[:, None]
+        """Restore (..., n_channels, n_times) data; NaN stays in its own samples."""
+        mean = self.mean[:, np.newaxis]
+        centred = data - mean
+        centred[..., ~self.good, :] = 0
+        centred[missing := ~np.isfinite(centred)] = 0
+        restored = self.restore @ centred + mean
+        restored[missing] = np.nan
+        return restored
 
 
 class Adapted(Recording):
@@ -82,7 +87,7 @@ class Adapted(Recording):
     def write(self, start: int, data: np.ndarray) -> None:
         """Make the change that turns some restored samples into these."""
         own = self.plain.peek(start, start + data.shape[1])
-        change = data - self.adaptation.restored(own)
+        change = np.nan_to_num(data - self.adaptation.restored(own), copy=False)
         self.plain.write(start, own + self.adaptation.express @ change)
 
     @contextmanager
