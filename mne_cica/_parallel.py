@@ -60,6 +60,16 @@ def own_threads() -> Iterator[None]:
         _taken.reset(token)
 
 
+@contextmanager
+def thread_limit(n_jobs: int | None) -> Iterator[None]:
+    """Give so many threads to work that is not told a number; None changes nothing."""
+    token = _taken.set(_taken.get() if n_jobs is None else count_threads(n_jobs))
+    try:
+        yield
+    finally:
+        _taken.reset(token)
+
+
 def _blas_threads() -> int:
     threads = [library["num_threads"] for library in _blas().info()]
     return _taken.get() or (min(*threads, cpu_count()) if threads else 1)

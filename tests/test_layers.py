@@ -3,12 +3,15 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 import mne_cica
+from mne_cica._cleaning.kinds import KINDS
 
 ROOT = Path(mne_cica.__file__).parent
 LAYERS = [
@@ -100,6 +103,26 @@ def test_imports_run_downwards():
         for path, target in own_imports()
         if LEVEL[target] < LEVEL[folder_of(path)]
     ]
+
+
+def test_no_folders_import_each_other():
+    """Not within a layer either, and not by way of others."""
+    graph = {}
+    for path, target in own_imports():
+        graph.setdefault(folder_of(path), set()).update({target} - {folder_of(path)})
+    TopologicalSorter(graph).prepare()
+
+
+def test_the_base_class_and_the_loop_know_no_kind():
+    files = [*(ROOT / "_ica").glob("*.py"), ROOT / "_cleaning" / "removal.py"]
+    for path in files:
+        texts = {n.value for n in ast.walk(parse(path)) if isinstance(n, ast.Constant)}
+        assert not texts & set(KINDS), path
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path in FILES if path.name != "__init__.py")
+    assert {str(folder): n for folder, n in sizes.items() if n > 17} == {}
 
 
 def test_no_method_imports_another():

@@ -1,6 +1,6 @@
 """Targeted subtraction of components that a user, and no detector, has marked."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy import fft
@@ -8,20 +8,27 @@ from scipy import fft
 from .._dsp.frames import frame_freqs, frame_power, frame_size, frame_spectra
 from .._dsp.gains import range_gain
 from .._dsp.profile import Profile, measure_profile, without_peaks
+from .._dsp.response import EVERYTHING
 from .._dsp.segments import Segments
 from .._dsp.wiener import Rule, artefact_part
 from .._ica.model import Model
 from .._ica.sources import compute_sources
+from .._ica.subtraction import choose_removals, project
 from .._parallel import in_threads
 from .._recordings.recording import Recording
-from .._recordings.segments import subtract_segments
+from .data.block import Block, Correction
+from .data.sample import as_raw
 
-# The frames from which a fit measures its components; the floor is then good to 15 %.
+# The frames from which a fit measures its components; the background is then good to 15
+# %.
 _N_FRAMES, _N_BATCHES = 256, 4
 # The spacing in Hz at which a component's map is sampled, and the share of its size
 # that may be lost in writing it as a few real maps.
 _MAP_STEP, _MAP_TOLERANCE = 0.25, 1e-3
 _PADDING = 2.0
+# A component that a user has excluded must go. Subtracting only its bursts does that if
+# they are this share of its power.
+_BURSTY = 0.8
 
 
 def measure_components(model: Model, recording: Recording) -> Profile | None:
@@ -47,30 +54,40 @@ def measure_components(model: Model, recording: Recording) -> Profile | None:
     return measure_profile(freqs, np.concatenate(in_threads(measure, batches), axis=1))
 
 
-def subtract_components(
+def estimate_components(
     model: Model,
-    recording: Recording,
     marks: Mapping[int, np.ndarray],
     profile: Profile | None,
-) -> None:
-    """Subtract components, within their ranges, while they stand above the floor."""
-    spans = recording.pieces()
-    samples = np.concatenate([np.arange(*span) for span in spans])
-    courses = compute_sources(model, recording)[list(marks)][:, samples]
-    sources = Segments(
-        courses, recording.sfreq, np.diff(spans)[:, 0], spans[:, 0] / recording.sfreq
-    )
+    bursts_only: Collection[int],
+    block: Block,
+) -> Correction:
+    """Return components within their ranges: their bursts, or else all of them."""
+    recording = Recording(as_raw(block.data), range(len(model.mean)))
+    sources = block.data.like(compute_sources(model, recording)[list(marks)])
     if profile is None:
         profile = measure_profile(*frame_power(sources.above(1.0)))
     else:
         profile = profile.select(list(marks))
-    profile = without_peaks(profile)
+    profile, steady = without_peaks(profile), {}
+    total = np.zeros_like(block.data.data)
     for row, (index, ranges) in enumerate(marks.items()):
         own, step = profile.select([row]), profile.freqs[1]
         inside = range_gain(own.freqs, ranges + np.array([-step, step])) > 0
         own = own._replace(rise=own.rise * inside)
-        part = artefact_part(sources.like(courses[row]), own, Rule())
-        subtract_segments(recording, spans, *_through_maps(model, index, ranges, part))
+        in_bursts, quiet = (np.sum(own.background * x) for x in (own.rise, inside))
+        if in_bursts < _BURSTY * (in_bursts + quiet) and index not in bursts_only:
+            steady[index] = ranges
+            continue
+        part = artefact_part(sources.like(sources.data[row]), own, Rule())
+        maps, part = _through_maps(model, index, ranges, part)
+        Correction(-maps, part.data).subtract_from(total)
+
+    def take(_: slice, times: slice, __: np.ndarray, part: np.ndarray) -> None:
+        total[:, times] += part[0]
+
+    if steady:
+        project(model, recording, choose_removals(model, steady, EVERYTHING), take)
+    return Correction(None, total)
 
 
 def _through_maps(

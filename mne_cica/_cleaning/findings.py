@@ -1,4 +1,4 @@
-"""What a detector reports."""
+"""What a detector reports, and how that is stored."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._storage.schema import restore
+
 #: In place of a component, for an artefact that makes up none of them.
 NO_COMPONENT = -1
 ALL_BANDS = ((0.0, np.inf),)
-COLUMNS = ("component", "kind", "bands", "evidence", "score")
+COLUMNS = ("component", "kind", "bands", "evidence", "score", "origin", "channels")
 
 
 class CannotLook(Exception):
@@ -19,7 +21,9 @@ class CannotLook(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """One artefact, and what is needed to subtract it.
+    """One artefact, or one signal that looked like an artefact and was spared.
+
+    An estimator lists the first in ``findings_`` and the second in ``spared_``.
 
     Attributes
     ----------
@@ -27,18 +31,26 @@ class Finding:
         The component that it makes up, or -1 if it makes up none. Only targeted
         subtraction removes one of the latter.
     kind : str
-        "eog", "ecg", "muscle", "line" or "ref".
+        The kind of artefact that it is, or looked like; see :ref:`kinds`.
     bands : tuple of (float, float)
         The ranges in Hz in which it is removed.
     evidence : str
-        Why it is taken for an artefact.
+        Why it is taken for an artefact, or why it was spared.
     score : float
         From 0 to 1: the artefact's share of the power of its source in those bands.
     events : ndarray, shape (n_events,)
         The times of its blinks, beats or bursts, in seconds from the first sample of
-        the data in which it was found. Epochs count as lying end to end.
+        the data in which it was found. Epochs, and several runs, lie end to end.
     params : dict
         Arrays, numbers and strings for the subtraction; valid at any sampling rate.
+    durations : ndarray, shape (n_events,)
+        How long each event lasts, in seconds. Empty in models of release 0.1.
+    channels : tuple of str
+        The channels to which it is confined; empty if it reaches all.
+    origin : str
+        Where its map says that it comes from, or why that could not be judged.
+    version : int
+        The version of its kind's ``params``.
     """
 
     component: int
@@ -48,13 +60,23 @@ class Finding:
     score: float
     events: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     params: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    durations: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    channels: tuple[str, ...] = ()
+    origin: str = ""
+    version: int = field(default=1, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(restore(Finding, state)))
 
 
-def as_table(findings: Sequence[Finding], unchecked: Mapping[str, str]) -> pd.DataFrame:
+def as_table(
+    findings: Sequence[Finding], spared: Sequence[Finding], unchecked: Mapping[str, str]
+) -> pd.DataFrame:
     """Return one row for each finding; ``attrs["unchecked"]`` says what is unknown."""
-    rows = [[getattr(finding, name) for name in COLUMNS] for finding in findings]
+    rows = [[getattr(f, name) for name in COLUMNS] for f in (*findings, *spared)]
     table = pd.DataFrame(rows, columns=COLUMNS)
     table = table.astype({"component": int, "score": float})
+    table["spared"] = np.arange(len(table)) >= len(findings)
     table.attrs["unchecked"] = dict(unchecked)
     return table
 
@@ -71,6 +93,6 @@ def pack_findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:
 def unpack_findings(stored: Iterable[Mapping[str, Any]]) -> list[Finding]:
     """Undo :func:`pack_findings`."""
     return [
-        Finding(**{**item, "bands": tuple(map(tuple, item["bands"].tolist()))})
+        restore(Finding, {**item, "bands": tuple(map(tuple, item["bands"].tolist()))})
         for item in stored
     ]

@@ -5,17 +5,20 @@ from collections.abc import Collection, Mapping, Sequence
 from mne.preprocessing import ICA
 
 from .findings import ALL_BANDS, NO_COMPONENT, Finding
+from .kinds import KINDS
 
 
 def record(
     ica: ICA,
     kinds: Collection[str],
     findings: Sequence[Finding],
+    spared: Sequence[Finding],
     unchecked: Mapping[str, str],
 ) -> None:
     """Replace what an earlier search found of some kinds, and mark the new findings."""
     _withdraw(ica, [finding for finding in ica.findings_ if finding.kind in kinds])
     ica.findings_ = [*ica.findings_, *findings]
+    ica.spared_ = [*(f for f in ica.spared_ if f.kind not in kinds), *spared]
     ica.unchecked_ = {k: why for k, why in ica.unchecked_.items() if k not in kinds}
     ica.unchecked_ |= unchecked
     for kind in kinds:
@@ -36,15 +39,15 @@ def unmark(ica: ICA, components: Collection[int], kinds: Collection[str]) -> Non
 
 
 def set_label(ica: ICA, kind: str, components: list[int]) -> None:
-    """Label components; mains also under the name that mne-icalabel has for it.
+    """Label components, also under the kind's name in mne-icalabel if it has one.
 
     What another tool has put under that name stays.
     """
     stale, ica.labels_[kind] = ica.labels_.get(kind, []), components
-    if kind == "line":
-        others = [k for k in ica.labels_.pop("line_noise", []) if k not in stale]
+    if alias := kind in KINDS and KINDS[kind].alias:
+        others = [k for k in ica.labels_.pop(alias, []) if k not in stale]
         if both := list(dict.fromkeys([*components, *others])):
-            ica.labels_["line_noise"] = both
+            ica.labels_[alias] = both
 
 
 def _mark(ica: ICA, finding: Finding) -> None:

@@ -1,98 +1,182 @@
-"""Subtracting what was found or marked, when and where it is artefact."""
+"""Subtracting what was found or marked, block by block."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
-from mne.preprocessing import ICA
 
-from .._dsp.gains import range_gain
-from .._dsp.profile import Profile
+from .._dsp.gains import ramp, range_gain
 from .._dsp.response import EVERYTHING, merge_ranges
-from .._ica.model import Model
 from .._parallel import own_threads
 from .._recordings.recording import Recording
 from .._recordings.segments import read_segments, subtract_segments
-from .._types import Fittable
-from .components import subtract_components
+from .data.background import Background
+from .data.block import FADE, Block, Correction, Event, plan_blocks, read_block
 from .findings import NO_COMPONENT, Finding
-from .kinds import bursts
-from .kinds.ecg import core as heart
-from .kinds.line import core as line
-from .kinds.ref import core as reference
+from .kind import kind_for
+from .kinds import KINDS, bursts
+from .origin.judge import Judge
 
-# In the order of the detectors, so that each meets the data as its detector did.
-_REMOVERS: dict[str, Callable[[Sequence[Finding], Recording], None]] = {
-    "line": line.subtract,
-    "ref": reference.subtract,
-    "eog": bursts.subtract,
-    "ecg": heart.subtract,
-    "muscle": bursts.subtract,
-}
+#: The name under which the gaps of a recording are logged among the kinds.
+GAPS = "gap"
+Log = dict[str, list[Event]]
+Watch = Callable[["Step", Block, Correction], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
-    """What a targeted subtraction removes.
+class Step:
+    """One correction. A ``hidden`` one only shields the later steps, and is undone."""
+
+    name: str
+    estimate: Callable[[Block], Correction]
+    hidden: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """What a subtraction does to each block.
 
     Attributes
     ----------
-    model : Model
-        The fitted model.
-    marks : dict
-        The frequency ranges, (n, 2), in which each component is marked.
-    findings : sequence of Finding
-        Those whose components are not marked in all their bands are overruled.
-    profile : Profile | None
-        The quiet spectra of the components; None measures them in the data.
+    steps : sequence of Step
+        The corrections, in their order.
+    background, judge : object
+        As those of a block. Without them, as in models of release 0.1, the recording
+        is one block and is taken as it is.
+    watch : callable | None
+        Is given each step, block and correction, before that is subtracted.
+    log : dict
+        The events of each kind that have been met.
     """
 
-    model: Model
-    marks: Mapping[int, np.ndarray]
-    findings: Sequence[Finding]
-    profile: Profile | None
+    steps: Sequence[Step]
+    background: Background | None = None
+    judge: Judge | None = None
+    watch: Watch | None = None
+    log: Log = field(default_factory=dict)
 
-    def subtract_from(self, draft: Recording) -> None:
+    def blocks(self, recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield ``(start, cleaned)``. The samples yielded are not read again."""
+        screened = self.background is not None
+        pieces = recording.pieces(bridged=screened)
+        whole = [(0, recording.n_times, pieces)]
+        waiting, tail = None, np.empty((len(recording.picks), 0))
+        for first, last, spans in plan_blocks(recording, pieces) if screened else whole:
+            start, stop = min(first, spans[0, 0]), max(last, spans[-1, 1])
+            with own_threads():
+                data = self._clean(recording, spans, start, stop, first, last)
+            if waiting is not None:
+                yield waiting
+                if waiting[0] + waiting[1].shape[1] == first:
+                    tail = tail[:, : last - first]
+                    head = data[:, first - start :][:, : tail.shape[1]]
+                    head += (tail - head) * ramp(np.linspace(1, 0, tail.shape[1]))
+            waiting = first, data[:, first - start : last - start]
+            tail = data[:, last - start :][:, : round(FADE * recording.sfreq)]
+        if waiting is not None:
+            yield waiting
+
+    def subtract_from(self, recording: Recording) -> None:
         """Clean a loaded recording in place."""
-        standing = [finding for finding in self.findings if self._stands(finding)]
-        for kind, remove in _REMOVERS.items():
-            if findings := [finding for finding in standing if finding.kind == kind]:
-                remove(findings, draft)
-        by_hand = {
-            index: ranges
-            for index, ranges in self.marks.items()
-            if not _covers(
-                [b for f in standing if f.component == index for b in f.bands], ranges
+        if self.steps:
+            for start, data in self.blocks(recording):
+                recording.write(start, data)
+
+    def survey(self, recording: Recording) -> Log:
+        """Return the events that a subtraction would meet, and change nothing."""
+        for _ in self.blocks(recording):
+            pass
+        return self.log
+
+    def _clean(
+        self,
+        recording: Recording,
+        spans: np.ndarray,
+        start: int,
+        stop: int,
+        first: int,
+        last: int,
+    ) -> np.ndarray:
+        """Return the samples from start to stop; log the events from first to last."""
+        block = read_block(recording, spans, self.background is not None)
+        block.background, block.judge = self.background, self.judge
+        seen, result = block.data.data, block.data.data
+        met = {GAPS: block.gaps}
+        for step in self.steps if seen.size else ():
+            correction = step.estimate(block)
+            if self.watch:
+                self.watch(step, block, correction)
+            met.setdefault(step.name, []).extend(correction.events)
+            if step.hidden and result is seen and len(correction.courses):
+                result = seen.copy()
+            block.subtract(correction)
+            if result is not seen and not step.hidden:
+                correction.subtract_from(result)
+        for name, events in met.items():
+            own = [e for e in events if first <= e.peak * recording.sfreq < last]
+            self.log.setdefault(name, []).extend(own)
+        if result.shape[1] == stop - start and not len(recording.marked):
+            return result
+        data, done = recording.read(start, stop), 0
+        for onset, end in block.spans - start:
+            target = data[:, onset:end]
+            np.copyto(
+                target, result[:, done : done + end - onset], where=np.isfinite(target)
             )
-        }
-        if by_hand:
-            subtract_components(self.model, draft, by_hand, self.profile)
-
-    def _stands(self, finding: Finding) -> bool:
-        if finding.component == NO_COMPONENT:
-            return True
-        return _covers(self.marks.get(finding.component, []), finding.bands)
+            done += end - onset
+        return data
 
 
-def subtract_targeted(
-    targets: Targets,
-    recording: Recording,
-    band: np.ndarray,
-    discard: np.ndarray | None,
-    limits: tuple[int, int],
-) -> None:
-    """Clean a recording within a band and some limits, all or nothing."""
-    if recording.kind == "evoked":
-        raise ValueError(
-            "Targeted subtraction needs to see each artefact, and an average hides "
-            "them. Apply it to the Epochs and average those, or pass targeted=False."
+def steps_for(findings: Sequence[Finding], with_dirt: bool = True) -> list[Step]:
+    """Return the steps that subtract some findings, or raise if one cannot be."""
+    overruled = [f for f in findings if f.params.get("overruled")]
+    found = {kind_for(finding).name for finding in findings if finding not in overruled}
+    # Mains copes with dirt itself, and all that comes after the dirt is shielded from
+    # it.
+    last = max((KINDS[name].order for name in found), default=0)
+    steps = []
+    for name, kind in KINDS.items():
+        own = [f for f in findings if f.kind == name and f not in overruled]
+        shields = with_dirt and kind.is_dirt and kind.before_fit and kind.order < last
+        if own or shields:
+            steps.append(Step(name, partial(kind.estimate, own), hidden=not own))
+    return steps + [Step(f.kind, partial(bursts.estimate, [f])) for f in overruled]
+
+
+def linear_steps(findings: Sequence[Finding]) -> list[Step]:
+    """Return the steps of those findings that fixed filters can subtract."""
+    return [
+        Step(name, partial(kind.linear, own))
+        for name, kind in KINDS.items()
+        if kind.linear
+        and (own := [f for f in findings if f.kind == name and kind_for(f)])
+    ]
+
+
+def split_marks(
+    findings: Sequence[Finding], marks: Mapping[int, np.ndarray]
+) -> tuple[list[Finding], dict[int, np.ndarray]]:
+    """Return the findings that no user has unmarked, and a user's own marks."""
+    standing = [
+        finding
+        for finding in findings
+        if finding.component == NO_COMPONENT
+        or _covers(marks.get(finding.component, []), finding.bands)
+    ]
+    by_hand = {
+        index: ranges
+        for index, ranges in marks.items()
+        if not _covers(
+            [band for f in standing if f.component == index for band in f.bands], ranges
         )
-    edit_within(targets.subtract_from, targets.model, recording, band, discard, limits)
+    }
+    return standing, by_hand
 
 
 def edit_within(
     edit: Callable[[Recording], None],
-    model: Model,
+    mean: np.ndarray,
     recording: Recording,
     band: np.ndarray,
     discard: np.ndarray | None,
@@ -101,39 +185,22 @@ def edit_within(
     """Keep of an edit what lies within a band and some limits, all or nothing."""
     with own_threads(), recording.editing() as draft:
         edit(draft)
-        spans = draft.pieces()
         if not np.array_equal(band, EVERYTHING):
-            change = read_segments(draft, spans)
+            change = read_segments(draft, spans := draft.pieces())
             change.data[:] -= read_segments(recording, spans).data
             outside = change.filter(lambda freqs: 1 - range_gain(freqs, band))
             subtract_segments(draft, spans, np.eye(len(draft.picks)), outside)
         if discard is not None:
-            for start, data in draft.blocks(spans=spans):
-                draft.write(start, data - discard @ (data - model.mean[:, np.newaxis]))
+            discard_from(draft, mean, discard)
         untouched = np.array([[0, limits[0]], [limits[1], recording.n_times]])
         for start, data in recording.blocks(spans=untouched):
             draft.write(start, data)
 
 
-def subtracted(ica: ICA, inst: Fittable, target: Finding | int) -> np.ndarray:
-    """Return what one finding, or one component, alone takes from the model's channels.
-
-    The result is (n_channels, n_times), with Epochs end to end.
-    """
-    draft = Recording.for_model(inst.copy().load_data(), ica.info)
-    whole = draft.pieces()
-    before = read_segments(draft, whole).data
-    if isinstance(target, Finding):
-        index, findings, ranges = target.component, [target], np.array(target.bands)
-    else:
-        index, findings, ranges = target, [], EVERYTHING
-    marks = {} if index == NO_COMPONENT else {index: ranges}
-    Targets(ica._model, marks, findings, ica._profile).subtract_from(draft)
-    out = np.zeros((len(before), draft.n_times))
-    out[:, np.concatenate([np.arange(*span) for span in whole])] = (
-        before - read_segments(draft, whole).data
-    )
-    return out
+def discard_from(recording: Recording, mean: np.ndarray, discard: np.ndarray) -> None:
+    """Drop what the fit's projectors or a shorter PCA leave out, in place."""
+    for start, data in recording.blocks(spans=recording.pieces()):
+        recording.write(start, data - discard @ (data - mean[:, np.newaxis]))
 
 
 def _covers(

@@ -12,15 +12,6 @@ _WINDOW = 1.0
 MIN_EVENTS = 8
 
 
-def samples_at(traces: Segments, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sample nearest to each time, and whether it was recorded."""
-    half = 0.5 / traces.sfreq
-    piece = (np.searchsorted(traces.onsets, times + half, side="right") - 1).clip(0)
-    offsets = np.rint((times - traces.onsets[piece]) * traces.sfreq).astype(int)
-    recorded = (offsets >= 0) & (offsets < traces.lengths[piece])
-    return traces.starts[piece] + offsets * recorded, recorded
-
-
 def without_evoked(traces: Segments, conditions: Sequence[np.ndarray]) -> Segments:
     """Subtract from each event the average of its condition.
 
@@ -58,11 +49,11 @@ def quiet_averages(
 
 
 def _windows(traces: Segments, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return :func:`samples_at` for the response to each event, (n_events, n_lags)."""
+    """Return the samples of the response to each event, (n_events, n_lags)."""
     # Events that follow closely share a response, and one window covers it.
     length = min(_WINDOW, np.median(np.diff(times)))
     lags = np.arange(int(length * traces.sfreq)) / traces.sfreq
-    return samples_at(traces, times[:, np.newaxis] + lags)
+    return traces.samples_at(times[:, np.newaxis] + lags)
 
 
 def is_evoked(times: np.ndarray, conditions: Sequence[np.ndarray]) -> bool:

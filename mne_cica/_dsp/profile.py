@@ -1,7 +1,7 @@
 """How large a source is when it is quiet, and what an artefact adds to it.
 
 A source is an artefact plus the brain signal that leaks into it. The leak has a steady
-spectrum, the *floor*. The artefact has a spectrum of its own, the *rise*, times an
+spectrum, the *background*. The artefact has a spectrum of its own, the *rise*, times an
 envelope that all frequencies share.
 """
 
@@ -13,14 +13,14 @@ from scipy import ndimage
 
 from .frames import frame_power
 from .gains import ramp
-from .peaks import background
+from .peaks import background as around_peaks
 from .segments import Segments
 
-# The floor starts from this quantile, so an artefact may fill most of the time.
+# The background starts from this quantile, so an artefact may fill most of the time.
 _QUANTILE = 0.3
 # That quantile of the square of a real Gaussian variable.
 _REAL_QUANTILE = 0.148
-# Power over the floor from which a frame no longer counts as quiet.
+# Power over the background from which a frame no longer counts as quiet.
 _QUIET = (2.0, 4.0)
 # The mean power of any frames differs from that of the quiet ones by about this share.
 _CHANCE_RISE = 0.1
@@ -32,6 +32,7 @@ _ABOVE_EYES = (10.0, 20.0)
 _PEAK, _RHYTHMS = 4.0, 20.0
 _SPLIT = 13.0  # Hz
 _TINY = 1e-300
+_KEYS = {"background": "floor"}
 
 
 class Profile(NamedTuple):
@@ -41,32 +42,42 @@ class Profile(NamedTuple):
     ----------
     freqs : ndarray, shape (n_freqs,)
         In Hz.
-    floor : ndarray
+    background : ndarray
         The power per Hz of the brain signal that leaks in.
     rise : ndarray
-        The mean power of the artefact, in units of the floor.
+        The mean power of the artefact, in units of the background.
     least : ndarray
         What :func:`least_power` gave, to tell how other data differ from these.
     """
 
     freqs: np.ndarray
-    floor: np.ndarray
+    background: np.ndarray
     rise: np.ndarray
     least: np.ndarray
 
     @classmethod
     def of(cls, values: Mapping[str, np.ndarray]) -> "Profile":
-        """Take the fields from a dictionary."""
-        return cls(*(values[name] for name in cls._fields))
+        """Undo :meth:`stored`. A field that was not stored takes its default."""
+        keys = {name: _KEYS.get(name, name) for name in cls._fields}
+        return cls(**{name: values[key] for name, key in keys.items() if key in values})
+
+    def stored(self) -> dict[str, np.ndarray]:
+        """Return the fields under the names that they have in a file."""
+        return {_KEYS.get(name, name): value for name, value in self._asdict().items()}
 
     def select(self, rows: list[int] | np.ndarray) -> "Profile":
         """Return the profile of some of the sources."""
-        return Profile(self.freqs, self.floor[rows], self.rise[rows], self.least[rows])
+        return Profile(
+            self.freqs, self.background[rows], self.rise[rows], self.least[rows]
+        )
 
-    def lowered_to(self, floor: np.ndarray) -> "Profile":
-        """Count what lies above a lower floor as artefact."""
-        floor = np.minimum(self.floor, floor)
-        return self._replace(floor=floor, rise=(1 + self.rise) * self.floor / floor - 1)
+    def lowered_to(self, background: np.ndarray) -> "Profile":
+        """Count what lies above a lower background as artefact."""
+        background = np.minimum(self.background, background)
+        return self._replace(
+            background=background,
+            rise=(1 + self.rise) * self.background / background - 1,
+        )
 
 
 def measure_profile(
@@ -79,16 +90,16 @@ def measure_profile(
     """
     inside, mean = freqs >= fmin, power.mean(axis=1)
     least, counted = least_power(power), inside * passband(mean)
-    floors = [
+    backgrounds = [
         _quiet_mean(power[..., zone], least[:, zone], counted[:, zone], led)
         for zone in zones(freqs, led)
     ]
-    floor = _positive(np.hstack(floors))
-    rise = (mean / floor - 1 - _CHANCE_RISE).clip(0) * inside
+    background = _positive(np.hstack(backgrounds))
+    rise = (mean / background - 1 - _CHANCE_RISE).clip(0) * inside
     for row, filled in zip(rise, passband(mean), strict=True):
         # What a low-pass has hidden is taken to go on as it was just below.
         row[~filled] = row[filled][-2:].mean() * inside[~filled]
-    return Profile(freqs, floor, rise, least)
+    return Profile(freqs, background, rise, least)
 
 
 def zones(freqs: np.ndarray, led: bool) -> list[slice]:
@@ -106,22 +117,22 @@ def zones(freqs: np.ndarray, led: bool) -> list[slice]:
 
 
 def _quiet_mean(
-    power: np.ndarray, floor: np.ndarray, counted: np.ndarray, led: bool
+    power: np.ndarray, background: np.ndarray, counted: np.ndarray, led: bool
 ) -> np.ndarray:
     """Return the mean power of the quiet frames, from a first guess at it."""
     for _ in range(2):
-        rise = (power.mean(axis=1) / floor - 1).clip(_CHANCE_RISE) * counted
-        level = mean_level(power / floor[:, np.newaxis], rise)
+        rise = (power.mean(axis=1) / background - 1).clip(_CHANCE_RISE) * counted
+        level = mean_level(power / background[:, np.newaxis], rise)
         level /= 1.5 * np.quantile(level, _QUANTILE, axis=1, keepdims=True).clip(
             0.25, 1
         )
         quiet = 1 - ramp(level, *_QUIET) + 1e-9
         if led:
             quiet = quiet * quiet[0]
-        floor = _positive(
+        background = _positive(
             (quiet[:, np.newaxis] @ power)[:, 0] / quiet.sum(axis=1)[:, None]
         )
-    return floor
+    return background
 
 
 def brain_spectrum(channels: Segments) -> np.ndarray:
@@ -132,26 +143,29 @@ def brain_spectrum(channels: Segments) -> np.ndarray:
 
 
 def below_brain(profile: Profile, brain: np.ndarray) -> Profile:
-    """Let the first source's floor rise towards 0 Hz no faster than the brain's does.
+    """Let the first source's background rise to 0 Hz no faster than the brain's.
 
-    Eyes that keep moving leave no quiet frames, and would pass for their own floor.
+    Eyes that keep moving leave no quiet frames, and would pass for their own
+    background.
     """
-    freqs, bound = profile.freqs, np.full(profile.floor.shape, np.inf)
+    freqs, bound = profile.freqs, np.full(profile.background.shape, np.inf)
     if (above := (freqs >= _ABOVE_EYES[0]) & (freqs <= _ABOVE_EYES[1])).any():
         slow = freqs < _ABOVE_EYES[0]
-        bound[0, slow] = brain[slow] * np.median(profile.floor[0, above] / brain[above])
+        bound[0, slow] = brain[slow] * np.median(
+            profile.background[0, above] / brain[above]
+        )
     return profile.lowered_to(bound)
 
 
 def without_peaks(profile: Profile) -> Profile:
     """Count a steady peak above the brain's rhythms, such as mains, as artefact."""
-    around = background(profile.floor, 4)
-    peaks = (profile.floor > _PEAK * around) & (profile.freqs > _RHYTHMS)
+    around = around_peaks(profile.background, 4)
+    peaks = (profile.background > _PEAK * around) & (profile.freqs > _RHYTHMS)
     return profile.lowered_to(np.where(peaks, around, np.inf))
 
 
 def mean_level(ratio: np.ndarray, rise: np.ndarray) -> np.ndarray:
-    """Average power over floor, (n_rows, n, n_freqs), where the artefact shows best."""
+    """Average relative power, (n_rows, n, n_freqs), where the artefact shows best."""
     weights = rise / np.maximum(rise.max(axis=1, keepdims=True), _TINY)
     weights = weights / (weights + 0.3)
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
@@ -174,5 +188,7 @@ def passband(power: np.ndarray) -> np.ndarray:
     return ~np.logical_or.accumulate(beyond < _EMPTY * before, axis=1)
 
 
-def _positive(floor: np.ndarray) -> np.ndarray:
-    return np.maximum(floor, 1e-16 * floor.max(axis=1, keepdims=True) + 1e-200)
+def _positive(background: np.ndarray) -> np.ndarray:
+    return np.maximum(
+        background, 1e-16 * background.max(axis=1, keepdims=True) + 1e-200
+    )

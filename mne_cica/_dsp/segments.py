@@ -1,6 +1,6 @@
 """Time courses that come in pieces, and filters that never cross a join."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -72,6 +72,38 @@ class Segments:
         piece = self.piece_of(samples)
         return self.onsets[piece] + (samples - self.starts[piece]) / self.sfreq
 
+    def samples_at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sample nearest to each time, and whether it was recorded."""
+        piece = np.searchsorted(self.onsets, times + 0.5 / self.sfreq, "right") - 1
+        piece = piece.clip(0)
+        offsets = np.rint((times - self.onsets[piece]) * self.sfreq).astype(int)
+        inside = offsets.clip(0, self.lengths[piece] - 1)
+        return self.starts[piece] + inside, inside == offsets
+
+    def mask_of(self, spans: np.ndarray) -> np.ndarray:
+        """Return which samples lie within some (n, 2) onsets and ends."""
+        piece = (np.searchsorted(self.onsets, spans, "right") - 1).clip(0)
+        offsets = np.rint((spans - self.onsets[piece]) * self.sfreq).astype(int)
+        edges = self.starts[piece] + offsets.clip(0, self.lengths[piece])
+        opened, closed = (np.bincount(x, None, self.lengths.sum() + 1) for x in edges.T)
+        return np.cumsum(opened - closed)[:-1] > 0
+
+    def spans_of(self, mask: np.ndarray) -> np.ndarray:
+        """Undo :meth:`mask_of`."""
+        found = runs(mask)
+        ends = self.times(found[:, 1] - 1) + 1 / self.sfreq
+        return np.column_stack([self.times(found[:, 0]), ends])
+
+    def select(
+        self, kept: np.ndarray, cuts: np.ndarray | tuple = (), shortest: float = 0.0
+    ) -> "Segments":
+        """Keep some samples, with new joins at ``cuts``; drop what is too short."""
+        edges = np.unique(np.r_[self.starts, runs(kept).ravel(), cuts, len(kept)])
+        firsts, lengths = edges[:-1].astype(int), np.diff(edges).astype(int)
+        used = kept[firsts] & (lengths >= shortest * self.sfreq)
+        data = self.data.compress(used.repeat(lengths), axis=1)
+        return Segments(data, self.sfreq, lengths[used], self.times(firsts[used]))
+
     def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the numbers and the samples, (n, length), of pieces of one length."""
         starts = self.starts
@@ -101,7 +133,7 @@ class Segments:
             target[:] = function(source.reshape(-1, count, n)).reshape(len(target), -1)
 
         blocks = []
-        for first, count in self._runs():
+        for first, count in self.runs():
             size = max(_SHARED_VALUES // (count * self.lengths[first]), _LEAST_ROWS)
             blocks += [
                 (first, count, slice(k, k + size)) for k in range(0, len(data), size)
@@ -137,7 +169,7 @@ class Segments:
         size = self._odd(2 * seconds)
         return self.map(lambda block: ndimage.maximum_filter1d(block, size))
 
-    def _runs(self) -> Iterator[tuple[int, int]]:
+    def runs(self) -> Iterator[tuple[int, int]]:
         """Yield the first and the number of neighbouring pieces of one length."""
         firsts = [0, *(np.flatnonzero(self.lengths[1:] != self.lengths[:-1]) + 1)]
         for first, stop in pairwise([*firsts, len(self.lengths)]):
@@ -145,6 +177,22 @@ class Segments:
 
     def _odd(self, seconds: float) -> int:
         return 2 * int(seconds * self.sfreq / 2) + 1
+
+
+def concatenate(parts: Sequence[Segments]) -> Segments:
+    """Lay segments of one sampling rate end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    data, lengths, onsets = (
+        np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name in ("data", "lengths", "onsets")
+    )
+    return Segments(data, parts[0].sfreq, lengths, onsets)
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return start and stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def zero_phase(
@@ -162,14 +210,18 @@ def zero_phase(
 
 def high_pass(data: np.ndarray, sfreq: float, low: float) -> np.ndarray:
     """Keep the frequencies from ``low`` on, along the last axis."""
-    n, reach = data.shape[-1], round(2 * sfreq / low)
-    data = data - data[..., :1]  # so that a flat row gives exactly zero
+    data = without_end_slopes(data, round(2 * sfreq / low))
+    return zero_phase(data, sfreq, lambda freqs: band_gain(freqs, low, np.inf))
+
+
+def without_end_slopes(data: np.ndarray, reach: int) -> np.ndarray:
+    """Subtract a parabola with the slopes of both ends, which a mirror would kink."""
+    n, data = data.shape[-1], data - data[..., :1]  # a flat row gives exactly zero
     if n > reach:
-        # A mirror turns a slope at an end into a kink, so take both slopes out first.
         first, last = _slope(data[..., :reach]), _slope(data[..., -reach:])
         steps = np.arange(n)
         data -= (first + (last - first) * steps / (2 * n)) * steps
-    return zero_phase(data, sfreq, lambda freqs: band_gain(freqs, low, np.inf))
+    return data
 
 
 def decimate(data: np.ndarray, step: int) -> np.ndarray:

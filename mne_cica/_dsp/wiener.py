@@ -1,4 +1,4 @@
-"""The part of a source that stands above its floor, in time and frequency.
+"""The part of a source that stands above its background, in time and frequency.
 
 Each short-time Fourier coefficient is weighted by the Wiener gain, artefact power over
 total power, and by whether an artefact is present at all.
@@ -25,8 +25,8 @@ _MARGIN_HOPS = 16
 # This is their power over that of the event, hop by hop, in the lowest two bins.
 _TAILS = 0.3 * np.cos(np.linspace(-np.pi / 2, np.pi / 2, 15)[1:-1])
 _TAIL_BINS = np.array([1.0, 0.3])
-# Data at least this long, in seconds, correct a stored floor from which they differ by
-# more than this factor, as after another filter.
+# Data at least this long, in seconds, correct a stored background from which they
+# differ by more than this factor, as after another filter.
 _ENOUGH, _TOLERANCE = 30.0, 3.0
 
 
@@ -36,8 +36,8 @@ class Rule(NamedTuple):
     Attributes
     ----------
     present : (float, float)
-        The power over the floor at which it begins to be present, and is fully so. The
-        brain's own power swings by a factor of about 3.
+        The power over the background at which it begins to be present, and is fully so.
+        The brain's own power swings by a factor of about 3.
     fmin, fmax : float
         The frequencies outside which it is left.
     led : bool
@@ -61,7 +61,7 @@ def artefact_part(traces: Segments, profile: Profile, rule: Rule) -> Segments:
 class _Gains:
     """A profile fitted to the data at hand; the bins that are ``seen`` give levels."""
 
-    floor: np.ndarray
+    background: np.ndarray
     rise: np.ndarray
     seen: np.ndarray
     rule: Rule
@@ -75,18 +75,21 @@ class _Gains:
                 [np.interp(freqs, profile.freqs, r, right=beyond) for r in rows]
             )
 
-        floor, rise = moved(profile.floor), moved(profile.rise)
+        background, rise = moved(profile.background), moved(profile.rise)
         rise *= (freqs >= rule.fmin) * band_gain(freqs, 0, rule.fmax)
-        seen = moved(passband(profile.floor * (1 + profile.rise)), 0) > 0.99
+        seen = moved(passband(profile.background * (1 + profile.rise)), 0) > 0.99
         if traces.duration >= _ENOUGH:
             own = least_power(frame_power(traces)[1])
             ratio = own / moved(profile.least)
             ratio /= ratio.clip(1 / _TOLERANCE, _TOLERANCE)
-            # A filter lowers artefact and floor alike, but noise raises the floor
-            # alone.
-            floor, rise = floor * ratio, np.where(seen, rise / ratio.clip(1), rise)
+            # A filter lowers artefact and background alike, but noise raises the
+            # background alone.
+            background, rise = (
+                background * ratio,
+                np.where(seen, rise / ratio.clip(1), rise),
+            )
             seen &= passband(own)
-        return cls(floor, rise, seen, rule)
+        return cls(background, rise, seen, rule)
 
     def weigh(self, traces: Segments) -> Segments:
         """Return the signals under their gains."""
@@ -120,7 +123,7 @@ class _Gains:
         """Return a zone's gains; power is (n_rows, n_pieces, n_frames, n_freqs)."""
         rise, ratio = (
             self.rise[:, zone],
-            power[..., zone] / self.floor[:, None, None, zone],
+            power[..., zone] / self.background[:, None, None, zone],
         )
         seen = rise * self.seen[:, zone]
         level = mean_level(ratio.reshape(len(ratio), -1, ratio.shape[-1]), seen)

@@ -1,57 +1,71 @@
 """The base of our ICA classes, which carries the contract of MNE's ICA."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import wraps
 from time import perf_counter
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import mne
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 from mne.channels import DigMontage
 from mne.io import BaseRaw
 from mne.preprocessing import ICA
 
 from .._checks import check_int, check_option
-from .._cleaning import marks
-from .._cleaning.components import measure_components
-from .._cleaning.detection import DEFAULT_KINDS, Search, check_kinds
-from .._cleaning.evidence.figure import plot_evidence
-from .._cleaning.evidence.gather import gather_evidence
-from .._cleaning.findings import Finding, as_table
-from .._cleaning.kinds.line.components import score_line_noise
-from .._cleaning.removal import Targets, subtract_targeted
-from .._cleaning.working import RATE
-from .._dsp.profile import Profile
 from .._mne import logger
-from .._parallel import own_threads
 from .._recordings.channels import check_positions
 from .._recordings.recording import Recording, sample_range
 from .._selection import check_indices, flatten_indices
 from .._storage.fif import write_ica
+from .._storage.layout import Layout
 from .._storage.schema import Fields
 from .._types import (
     Fittable,
-    Frequencies,
     Indices,
     Instance,
-    Names,
     PathLike,
     Picks,
     Verbose,
 )
 from ..solvers._whitening import check_n_components
 from .attributes import Fitted
-from .fields import Layout
 from .fitting import Problem, pose_problem, warn_of_preparation
-from .linear import subtract_linear
 from .model import Model
 from .sources import explained_variance, trial_sources
-from .subtraction import check_band, choose_marks, discarded_pca, report_baseline
+from .subtraction import (
+    check_band,
+    choose_marks,
+    choose_removals,
+    discarded_pca,
+    report_baseline,
+    subtract,
+)
 
 _Result = TypeVar("_Result")
+
+
+class Request(NamedTuple):
+    """The arguments of ``apply``, checked.
+
+    Attributes
+    ----------
+    marks : dict
+        The frequency ranges, (n, 2), in which each component is to go.
+    band, limits : ndarray, tuple
+        The frequencies and the samples outside which nothing changes.
+    discard : ndarray | None
+        The matrix that gives what goes besides components.
+    targeted, only_marked : bool
+        As in ``apply``, and whether ``include`` has overridden all else.
+    """
+
+    marks: dict[int, np.ndarray]
+    band: np.ndarray
+    discard: np.ndarray | None
+    limits: tuple[int, int]
+    targeted: bool
+    only_marked: bool
 
 
 def _needs_positions(method: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -73,9 +87,6 @@ class BaseICA(ICA):
 
     _layout: ClassVar[Layout]
     _model: Model
-    _profile: Profile | None
-    findings_: list[Finding]
-    unchecked_: dict[str, str]
 
     info = Fitted[mne.Info](None)
     current_fit = Fitted[str]("unfitted")
@@ -200,11 +211,11 @@ class BaseICA(ICA):
         logger.info(f"Fitting {type(self).__name__} to {len(recording.picks)} channels")
         problem = pose_problem(recording, self.n_components, self.noise_cov, decim)
         model = decompose(problem)
-        self._hold(model, measure_components(model, recording))
+        self._hold(model, recording)
         logger.info(f"Fitting took {perf_counter() - began:.1f} s.")
         return self
 
-    def _hold(self, model: Model, profile: Profile | None = None) -> None:
+    def _hold(self, model: Model, recording: Recording, **own: object) -> None:
         """Take a new model, and forget all that was said about the last one."""
         kept = {k: value for k, value in vars(self).items() if not k.endswith("_")}
         self.__dict__ = kept | {
@@ -214,9 +225,7 @@ class BaseICA(ICA):
             "exclude": [],
             "exclude_bands": {},
             "labels_": {},
-            "findings_": [],
-            "unchecked_": {},
-            "_profile": profile,
+            **own,
         }
 
     @mne.verbose
@@ -263,8 +272,8 @@ class BaseICA(ICA):
         targeted : bool
             If True, subtract a marked component only when and where it stands above
             the brain signal that leaks into it, and with it what :meth:`find_bads`
-            found of the same artefact elsewhere. That is not linear, so it needs a Raw
-            or Epochs; see :ref:`cleaning`.
+            found of the same artefact elsewhere. One that never stands out goes whole.
+            That is not linear, so it needs a Raw or Epochs; see :ref:`cleaning`.
         verbose : bool | str | int | None
             The logging level; see :func:`mne.verbose`.
 
@@ -279,141 +288,39 @@ class BaseICA(ICA):
         marked = choose_marks(
             self.n_components_, include, [self.exclude, exclude], self.exclude_bands
         )
-        if n_pca_components is None:
-            n_pca_components = self.n_pca_components
-        discard = discarded_pca(model, self._check_n_pca_components(n_pca_components))
+        discard = self._discarded(n_pca_components)
         limits = 0, recording.n_times
         if recording.kind == "raw":
             limits = sample_range(inst, start, stop)
         if (baseline := getattr(inst, "baseline", None)) is not None:
             report_baseline(on_baseline)
         logger.info(f"Applying {type(self).__name__} to {recording.kind} data")
-        findings = [] if flatten_indices("include", include) else self.findings_
-        if targeted:
-            targets = Targets(model, marked, findings, self._profile)
-            subtract_targeted(targets, recording, band, discard, limits)
-        else:
-            subtract_linear(
-                model, recording, marked, findings, band, discard, limits, self._n_jobs
-            )
+        only_marked = bool(flatten_indices("include", include))
+        self._subtract(
+            recording, Request(marked, band, discard, limits, targeted, only_marked)
+        )
         if baseline is not None and on_baseline == "reapply":
             inst.apply_baseline(baseline)
         return inst
 
-    @mne.verbose
-    def find_bads(
-        self,
-        inst: Fittable,
-        kinds: str | Iterable[str] = DEFAULT_KINDS,
-        *,
-        eog: Names = None,
-        ecg: Names = None,
-        references: Names = None,
-        line_freq: Frequencies = None,
-        verbose: Verbose = None,
-    ) -> pd.DataFrame:
-        """Find artefacts, and mark them for :meth:`apply`.
+    def _subtract(self, recording: Recording, request: Request) -> None:
+        """Subtract the marked components linearly."""
+        responses = choose_removals(self._model, request.marks, request.band)
+        subtract(
+            self._model,
+            recording,
+            responses,
+            request.discard,
+            request.limits,
+            self._n_jobs,
+        )
 
-        This fills ``findings_``, ``labels_``, ``exclude`` and ``exclude_bands``, in
-        place of what it found of the same kinds before. If the data cannot show a kind,
-        it warns and notes why in ``unchecked_``. See :ref:`cleaning`.
-
-        Parameters
-        ----------
-        inst : instance of Raw | Epochs
-            The data, filtered or not. They are left as they are.
-        kinds : str | sequence of str
-            What to look for, among ``"eog"`` (eyes), ``"ecg"`` (heart), ``"muscle"``,
-            ``"line"`` (mains) and ``"ref"`` (what reference channels record).
-        eog, ecg : str | list of str | None
-            The leads. None takes those that the channels' types, names or signals point
-            to. Neither is needed.
-        references : str | list of str | None
-            Channels that record an artefact and no brain signal, such as accelerometers
-            or wire loops. Naming any adds ``"ref"`` to ``kinds``. None takes the MEG
-            reference channels.
-        line_freq : float | sequence of float | None
-            The rate of a stimulator whose comb to remove, or the frequency of mains.
-            Mains is looked for in any case; naming it also removes its faintest
-            aliases.
-        verbose : bool | str | int | None
-            The logging level; see :func:`mne.verbose`.
-
-        Returns
-        -------
-        table : instance of pandas.DataFrame
-            A row for each artefact: its ``component`` (-1 if it makes up none), its
-            ``kind``, the ``bands`` in which it is removed, the ``evidence``, and as
-            ``score`` its share of the component's power in those bands.
-        """
-        names = self._recording(inst).ch_names
-        with own_threads():
-            search = Search(
-                inst,
-                names,
-                kinds,
-                eog=eog,
-                ecg=ecg,
-                references=references,
-                line_freq=line_freq,
-                rate=RATE,
-            )
-            search.run(self._model)
-        marks.record(self, search.kinds, search.findings, search.unchecked)
-        return as_table(search.findings, search.unchecked)
-
-    def plot_evidence(
-        self, inst: Fittable, picks: Indices = None, *, show: bool = True
-    ) -> list[Figure]:
-        """Plot why each artefact is removed, and what targeted subtraction takes.
-
-        A figure has the map of what is subtracted (bars, if the channels have no
-        positions) and the component's time course. For the channel that loses most it
-        has the spectrum, the average around the artefact's events and an excerpt, each
-        before and after, from 1 Hz on. Epochs lie end to end.
-
-        Parameters
-        ----------
-        inst : instance of Raw | Epochs
-            The data before cleaning: those that :meth:`find_bads` saw.
-        picks : int | array-like of int | None
-            The components, marked or not. None takes the marked ones, and then the
-            findings that make up no component, such as mains.
-        show : bool
-            Whether to show the figures.
-
-        Returns
-        -------
-        figs : list of matplotlib.figure.Figure
-            One for each component and kind of artefact, labelled as ``"ICA003: eog"``.
-        """
-        self._check_fitted()
-        n = self.n_components_
-        marked = choose_marks(n, None, [self.exclude], self.exclude_bands)
-        chosen = None if picks is None else check_indices("picks", picks, n)
-        return plot_evidence(list(gather_evidence(self, inst, marked, chosen)), show)
-
-    def unmark(
-        self, components: Indices = None, kinds: str | Iterable[str] = ()
-    ) -> Self:
-        """Overrule :meth:`find_bads`, so that :meth:`apply` leaves something in.
-
-        Parameters
-        ----------
-        components : int | array-like of int | None
-            Components to keep at all frequencies.
-        kinds : str | sequence of str
-            Kinds of artefact to keep, also where they make up no component.
-
-        Returns
-        -------
-        self : object
-            The estimator.
-        """
-        self._check_fitted()
-        indices = check_indices("components", components, self.n_components_)
-        marks.unmark(self, indices, check_kinds(kinds))
-        return self
+    def _discarded(self, n_pca_components: float | None) -> np.ndarray | None:
+        if n_pca_components is None:
+            n_pca_components = self.n_pca_components
+        return discarded_pca(
+            self._model, self._check_n_pca_components(n_pca_components)
+        )
 
     def exclude_band(
         self, components: Indices, fmin: float | None, fmax: float | None
@@ -481,62 +388,6 @@ class BaseICA(ICA):
         view = copy.copy(self)  # shares labels_
         view.exclude = []
         return ICA.find_bads_muscle(view, *args, **kwargs)
-
-    @mne.verbose
-    def find_bads_line(
-        self,
-        inst: Fittable,
-        line_freq: float | None = None,
-        threshold: float = 0.5,
-        *,
-        exclude_bands: bool = False,
-        verbose: Verbose = None,
-    ) -> tuple[list[int], np.ndarray]:
-        """Find the components that carry mains or its harmonics.
-
-        The result is also stored in ``labels_``: under ``"line"``, for each harmonic
-        under a key such as ``"line/100"``, and under mne-icalabel's ``"line_noise"``.
-
-        Parameters
-        ----------
-        inst : instance of Raw | Epochs
-            The data.
-        line_freq : float | None
-            The nominal mains frequency; the true one is found near it. None takes
-            ``inst.info["line_freq"]``, or else whichever of 50 and 60 Hz is stronger.
-        threshold : float
-            The score above which a component is reported.
-        exclude_bands : bool
-            If True, mark each one for removal within 2 Hz of the harmonics that it
-            carries, as :meth:`exclude_band` does. That spares its other frequencies.
-        verbose : bool | str | int | None
-            The logging level; see :func:`mne.verbose`.
-
-        Returns
-        -------
-        line_idx : list of int
-            The components, by falling score.
-        scores : ndarray, shape (n_components,)
-            The share of a component's power within 4 Hz of a harmonic that is in a
-            narrow peak on it, at the harmonic where that is largest.
-        """
-        self._check_fitted()
-        if not 0 < threshold < 1:
-            raise ValueError(f"threshold must be between 0 and 1, got {threshold}.")
-        harmonics = score_line_noise(
-            self.get_sources(inst), self._model.ranges, line_freq
-        )
-        best = np.max([harmonic.scores for harmonic in harmonics], axis=0)
-        order = np.argsort(-best, kind="stable")
-        for key in [key for key in self.labels_ if key.startswith("line/")]:
-            del self.labels_[key]
-        marks.set_label(self, "line", order[best[order] > threshold].tolist())
-        for harmonic in harmonics:
-            if found := order[harmonic.scores[order] > threshold].tolist():
-                self.labels_[f"line/{harmonic.nominal:g}"] = found
-                if exclude_bands:
-                    self.exclude_band(found, *harmonic.band)
-        return list(self.labels_["line"]), best
 
     plot_components = _needs_positions(ICA.plot_components)
     plot_properties = _needs_positions(ICA.plot_properties)

@@ -10,6 +10,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._checks import check_positive
+from .._dsp.segments import runs
 from .._errors import MissingChannelsError
 from .._mne import (
     DATA_CHANNEL_TYPES,
@@ -50,7 +51,9 @@ class Recording:
         The length of the time axis.
     spans : ndarray, shape (n_spans, 2)
         Start and stop of each usable stretch. None holds a join, an epoch edge or
-        a bad sample.
+        a sample that is bad in any of the channels.
+    marked : ndarray, shape (n, 3)
+        Channel, start and stop of the ``BAD`` marks that name only a few channels.
     dropped : list of tuple
         Start and stop of the stretches that ``reject`` or ``flat`` removed.
     reject : dict | None
@@ -74,13 +77,14 @@ class Recording:
             self._joins = np.concatenate(
                 [_annotated(inst, _JOINS)[:, 0], _annotated(inst, _SKIPS).ravel()]
             )
-            self._bad = _annotated(inst, ("bad",))
+            self._bad, self._shared, self.marked = _bad_marks(inst, self.ch_names)
         else:
             self._trials = _trials(inst)
             n_trials, _, length = self._trials.shape
             self.n_times = n_trials * length
             self._joins = np.arange(n_trials) * length
-            self._bad = np.empty((0, 2), int)
+            self._bad = self._shared = np.empty((0, 2), int)
+            self.marked = np.empty((0, 3), int)
         self.spans = _cut(0, self.n_times, self._joins, self._bad)
 
     @classmethod
@@ -139,6 +143,11 @@ class Recording:
     def n_samples(self) -> int:
         """The number of usable samples."""
         return int(np.diff(self.spans).sum())
+
+    @property
+    def shared_spans(self) -> np.ndarray:
+        """Like ``spans``, but with the times at which only a few channels are bad."""
+        return _cut(0, self.n_times, self._joins, self._shared)
 
     def make_info(self) -> mne.Info:
         """Return the measurement info of the chosen channels."""
@@ -204,12 +213,13 @@ class Recording:
         return raw_buffer(self.inst)[np.newaxis] if self.kind == "raw" else self._trials
 
     def write(self, start: int, data: np.ndarray) -> None:
-        """Overwrite samples of one epoch or Raw, which must be preloaded."""
-        if self.kind == "raw":
-            self.inst[self.picks, start : start + data.shape[1]] = data
-        else:
-            trial, first = divmod(start, self._trials.shape[-1])
-            self._trials[trial][self.picks, first : first + data.shape[1]] = data
+        """Overwrite samples from one on; the data must be preloaded."""
+        length, done = self.shape[-1], 0
+        while done < data.shape[1]:
+            trial, first = divmod(int(start) + done, length)
+            part = data[:, done : done + length - first]
+            self._samples[trial][self._rows, first : first + part.shape[1]] = part
+            done += part.shape[1]
 
     @contextmanager
     def editing(self) -> Iterator["Recording"]:
@@ -246,9 +256,15 @@ class Recording:
             for start in range(first, last - overlap, size):
                 yield start, self.peek(start, min(start + size + overlap, last))
 
-    def check_finite(self) -> None:
-        """Raise, naming channel and time, if a usable sample is NaN or infinite."""
-        for start, data in self.blocks():
+    def check_finite(self, among: np.ndarray | None = None) -> None:
+        """Raise, naming channel and time, if a usable sample is NaN or infinite.
+
+        With ``among``, only the samples from its first start to its last stop count.
+        """
+        spans = (
+            self.spans if among is None else self.spans.clip(among.min(), among.max())
+        )
+        for start, data in self.blocks(spans=spans):
             if np.iscomplexobj(data):
                 raise TypeError(
                     "The data are complex. Pass the real signal, not its analytic form."
@@ -264,16 +280,17 @@ class Recording:
                     f"{remedy}."
                 )
 
-    def pieces(self) -> np.ndarray:
+    def pieces(self, bridged: bool = False) -> np.ndarray:
         """Return every stretch to transform, as rows of start and stop.
 
         Only a join or a gap ends one: a bad span is data like any other, unless it
-        holds non-finite samples. Those belong to no piece.
+        holds non-finite samples. Those belong to no piece, unless they are ``bridged``
+        and lie under a mark for a few channels.
         """
         self.check_finite()
         holes = [np.empty((0, 2), int)]
-        for start, data in self.blocks(spans=self._bad):
-            holes.append(start + _runs(~np.isfinite(data).all(axis=0)))
+        for start, data in self.blocks(spans=self._shared if bridged else self._bad):
+            holes.append(start + runs(~np.isfinite(data).all(axis=0)))
         return _cut(0, self.n_times, self._joins, np.concatenate(holes))
 
     def _describe(self, sample: int) -> str:
@@ -375,6 +392,20 @@ def _all_finite(data: np.ndarray) -> bool:
         return bool(np.isfinite(data @ np.ones(data.shape[1])).all())
 
 
+def _bad_marks(raw: BaseRaw, names: list[str]) -> tuple[np.ndarray, ...]:
+    """Return the marks on any of some channels, on most, and on each of a few."""
+    spans, index = _annotated(raw, ("bad",)), {name: k for k, name in enumerate(names)}
+    notes = zip(raw.annotations.description, raw.annotations.ch_names, strict=True)
+    named = [channels for text, channels in notes if text.lower().startswith("bad")]
+    rows = [[index[name] for name in own if name in index] for own in named]
+    counts = np.array(
+        [len(r) if own else len(names) for r, own in zip(rows, named, strict=True)]
+    )
+    shared = counts > len(names) / 3
+    few = [(row, *spans[k]) for k in np.flatnonzero(~shared) for row in rows[k]]
+    return spans[counts > 0], spans[shared], np.array(few, int).reshape(-1, 3)
+
+
 def _annotated(raw: BaseRaw, prefixes: tuple[str, ...]) -> np.ndarray:
     """Return start and stop of the annotations that begin with one of prefixes."""
     notes = raw.annotations
@@ -396,8 +427,3 @@ def _cut(start: int, stop: int, cuts: np.ndarray, holes: np.ndarray) -> np.ndarr
     opened = np.searchsorted(np.sort(holes[:, 0]), edges[:-1], side="right")
     closed = np.searchsorted(np.sort(holes[:, 1]), edges[:-1], side="right")
     return np.column_stack([edges[:-1], edges[1:]])[opened == closed].astype(int)
-
-
-def _runs(mask: np.ndarray) -> np.ndarray:
-    """Return start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,50 +1,21 @@
-"""From a recording to the arrays that the scores work on, and back."""
+"""From a recording to segmented signals, and back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._dsp.segments import Segments
 from .recording import Recording
 
-_BLOCK_VALUES = 2**22
 
-
-def read_segments(
-    recording: Recording,
-    spans: np.ndarray,
-    filters: np.ndarray | None = None,
-    rate: float = np.inf,
-) -> Segments:
-    """Return some spans of the channels, or of spatial filters applied to them.
-
-    The sampling rate is lowered by a whole factor, to no less than ``rate``.
-    """
+def read_segments(recording: Recording, spans: np.ndarray) -> Segments:
+    """Return a copy of some spans of the channels."""
     lengths, onsets = np.diff(spans)[:, 0], spans[:, 0] / recording.sfreq
-    n_channels, n_times = len(recording.picks), lengths.sum()
-    if filters is None and recording.sfreq >= 2 * rate and n_channels > 1:
-        size = max(_BLOCK_VALUES // n_times, 1)
-        groups = np.split(recording.picks, np.arange(size, n_channels, size))
-        if len(groups) > 1:  # a few channels at a time, to spare memory
-            parts = [
-                read_segments(Recording(recording.inst, g), spans, None, rate)
-                for g in groups
-            ]
-            return parts[0].like(np.vstack([part.data for part in parts]))
-    data = np.empty((n_channels if filters is None else len(filters), n_times))
+    data = np.empty((len(recording.picks), lengths.sum()))
     if len(data):
         for where, _, block in _blocks(recording, spans):
-            data[:, where] = block if filters is None else filters @ block
-    return Segments(data, recording.sfreq, lengths, onsets).decimated(rate)
-
-
-def read_leads(
-    recording: Recording, spans: np.ndarray, names: Sequence[str]
-) -> Segments:
-    """Return other channels of the same data; zero where they hold no number."""
-    picks = [recording.inst.ch_names.index(name) for name in names]
-    traces = read_segments(Recording(recording.inst, picks), spans)
-    return traces.like(np.nan_to_num(traces.data, posinf=0, neginf=0))
+            data[:, where] = block
+    return Segments(data, recording.sfreq, lengths, onsets)
 
 
 def subtract_segments(

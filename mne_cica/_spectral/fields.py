@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._ica.fields import Layout
+from .._cleaning.fields import Layout
 from .._storage.schema import Fields
 from .model import BandModel
 

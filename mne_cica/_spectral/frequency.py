@@ -13,10 +13,10 @@ from mne.time_frequency import AverageTFR, BaseTFR
 from numpy.typing import ArrayLike
 
 from .._checks import check_int, check_positive, check_rng
+from .._cleaning.estimator import CleaningICA
 from .._dsp import transforms
 from .._dsp.transforms import Window
 from .._ica.attributes import Fitted
-from .._ica.base import BaseICA
 from .._ica.fitting import Problem
 from .._parallel import count_jobs
 from .._recordings.recording import Recording
@@ -39,7 +39,7 @@ _SHRINKAGE = 3.0
 _MNE_SIGNATURE = inspect.signature(ICA.plot_components)
 
 
-class FrequencyICA(BaseICA):
+class FrequencyICA(CleaningICA):
     """ICA with one complex unmixing matrix per frequency."""
 
     _joint: ClassVar[bool]

@@ -4,12 +4,14 @@ Each estimator lists what its file holds, under names that never change. What it
 attributes are called in memory has no bearing on the file.
 """
 
+import inspect
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 Fields = dict[str, Any]
+_Stored = TypeVar("_Stored")
 
 # Public attributes that a user, or a subclass, has put on an estimator.
 _EXTRAS = "extras"
@@ -50,3 +52,12 @@ class Schema:
         # Version 1 kept a user's attributes among the fields.
         extras = rest.pop(_EXTRAS, {})
         return fields, rest | extras
+
+
+def restore(cls: type[_Stored], values: Mapping[str, Any]) -> _Stored:
+    """Make a dataclass or a named tuple of those stored values that it knows.
+
+    A field that an older file lacks takes its default, so a new field needs one.
+    """
+    names = inspect.signature(cls).parameters
+    return cls(**{name: values[name] for name in names if name in values})

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._checks import check_int, check_option, check_positive
+from .._cleaning.estimator import CleaningICA
+from .._cleaning.fields import Layout
 from .._ica.attributes import Fitted
-from .._ica.base import BaseICA
-from .._ica.fields import Layout
 from .._ica.fitting import Problem
 from .._recordings.recording import Recording
 from .._selection import check_indices
@@ -23,7 +23,7 @@ _PAPER_LAG = 50
 _MAX_SWEEPS = 1000
 
 
-class TDSEP(BaseICA):
+class TDSEP(CleaningICA):
     """Second-order source separation, also known as SOBI.
 
     After whitening, one rotation makes the covariances at many time lags as diagonal

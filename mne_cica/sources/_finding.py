@@ -241,7 +241,7 @@ def _stored(ica: ICA) -> tuple[np.ndarray, np.ndarray]:
         )
     maps = ica._model.at(profile.freqs, list(range(ica.n_components_)))[0]
     sizes = np.linalg.norm(ica._model.whitening[0] @ maps, axis=1).T
-    return profile.freqs, profile.floor * (1 + profile.rise) * sizes**2
+    return profile.freqs, profile.background * (1 + profile.rise) * sizes**2
 
 
 def _measured(ica: ICA, freq: float, inst: Fittable) -> tuple[np.ndarray, np.ndarray]:

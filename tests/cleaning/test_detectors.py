@@ -18,7 +18,7 @@ def run(ica, inst, kinds, **options):
 
 def test_the_table_names_the_components_that_hold_the_artefacts(scalp, cleaning, ica):
     table = ica.find_bads(cleaning[0], KINDS)
-    assert list(table) == ["component", "kind", "bands", "evidence", "score"]
+    assert list(table)[:5] == ["component", "kind", "bands", "evidence", "score"]
     total = ica.get_sources(cleaning[0]).get_data().var(axis=1)
     for kind in ("eog", "ecg"):
         alone = mne.io.RawArray(scalp.parts[kind].copy(), scalp.info).filter(1, None)
@@ -78,12 +78,12 @@ def test_beats_are_cleaned_one_by_one(scalp, ica):
     assert scalp.removed(cleaned, dirty, scalp.raw()) > 10 * np.log10(by_mean) + 1
 
 
-def test_a_foreign_ecg_is_passed_over(scalp, ica):
+def test_a_sound_ecg_overrules_any_other_rhythm(scalp, ica):
     dirty = scalp.raw("ecg")
     dirty["ECG"] = 1e-3 * scalp.bumps(np.arange(0.3, 60, 0.7), 0.01)
     table, cleaned = run(ica, dirty, "ecg")
-    assert "without an ECG" in table.evidence[0]
-    assert scalp.removed(cleaned, dirty, scalp.raw()) > 11
+    assert table.empty
+    assert_array_equal(cleaned.get_data(), dirty.get_data())
 
 
 def test_muscle_goes_in_its_bands_and_bursts_only(scalp, ica):

@@ -11,7 +11,13 @@ import mne_cica
 from mne_cica import datasets
 from mne_cica._cleaning.findings import CannotLook
 from mne_cica._cleaning.kinds.line import core as line
+from mne_cica._cleaning.removal import Removal, linear_steps, steps_for
 from mne_cica._recordings.recording import Recording
+
+
+def subtract(findings, recording, targeted=True):
+    steps = steps_for(findings) if targeted else linear_steps(findings)
+    Removal(steps).subtract_from(recording)
 
 
 def brain(n_channels=8, seconds=20, sfreq=250.0, seed=0):
@@ -47,7 +53,7 @@ def whole(inst):
 def remove(data, sfreq=250.0, line_freq=None, targeted=True):
     inst = as_inst(data, sfreq)
     found = line.find_in(whole(inst), line_freq)
-    line.subtract(found, whole(inst), targeted)
+    subtract(found, whole(inst), targeted)
     return inst.get_data(), found
 
 
@@ -121,7 +127,7 @@ def test_gaps_and_joins():
     raw.set_annotations(
         mne.Annotations([8, 20], [0.4, 0], ["BAD_gap", "EDGE boundary"])
     )
-    line.subtract(line.find_in(whole(raw)), whole(raw))
+    subtract(line.find_in(whole(raw)), whole(raw))
     error = raw.get_data() - truth
     assert np.isnan(error).sum() == 100
     assert db(np.delete(error, np.s_[2000:2100], axis=1), mains) < -30
@@ -153,7 +159,7 @@ def test_the_header_only_widens_the_search(sfreq, header):
     truth = brain(sfreq=sfreq)
     raw = as_inst(truth + (mains := comb(truth, 59.98, (1,), sfreq)), sfreq)
     raw.info["line_freq"] = header
-    line.subtract(line.find_in(whole(raw)), whole(raw))
+    subtract(line.find_in(whole(raw)), whole(raw))
     assert db(raw.get_data() - truth, mains) < -30
 
 

@@ -62,9 +62,12 @@ def test_bad_input(raw):
 
 
 def test_clean_warns_if_a_channel_grew(raw, monkeypatch):
-    def amplify(self, inst, **kwargs):
-        return inst.apply_function(lambda x: 2 * x, picks="C4")
+    def amplify(self, data):
+        data[raw.ch_names.index("C4")] *= 2
 
-    monkeypatch.setattr(mne_cica.SpectralICA, "apply", amplify)
+    raw = raw.copy().apply_function(lambda x: x + 1e-5 * np.sin(314.2 * raw.times))
+    monkeypatch.setattr(
+        "mne_cica._cleaning.data.block.Correction.subtract_from", amplify
+    )
     with pytest.warns(RuntimeWarning, match=r"added power.*C4"):
         mne_cica.clean(raw, kinds="line", rng=0)

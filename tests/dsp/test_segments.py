@@ -69,7 +69,7 @@ def test_the_floor_is_that_of_the_noise_under_the_bursts():
     on = np.arange(30_000) % 500 < 150
     burst = 10 * on * np.random.default_rng(1).normal(size=30_000)
     noisy = traces.like(traces.data + burst * np.array([[1], [0]]))
-    floor = measure_profile(*frames.frame_power(noisy)).floor
+    floor = measure_profile(*frames.frame_power(noisy)).background
     assert_allclose(floor.mean(axis=1), 1 / 100, rtol=0.15)
     part = part_of(noisy)
     # The Wiener estimate errs by the noise's power while the bursts are on.

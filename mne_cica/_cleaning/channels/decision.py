@@ -54,6 +54,21 @@ class ChannelPlan:
         """The names of the good brain channels."""
         return [channel.name for channel in self.channels if channel.is_fitted]
 
+    @property
+    def found_bad(self) -> list[str]:
+        """The brain channels whose fault nobody had marked."""
+        faulty = [c for c in self.channels if c.fault not in ("", GIVEN, MARKED)]
+        return [c.name for c in faulty if c.kind in DATA_CHANNEL_TYPES]
+
+    def repairable(self, inst: Fittable) -> list[str]:
+        """Return the scalp electrodes among those, but not a flat reference."""
+        flat = {c.name for c in self.channels if c.fault == "dead: flat"}
+        scalp = {c.name for c in self.channels if c.kind == "eeg"}
+        if len(flat) == 1 and inst.info["custom_ref_applied"]:
+            scalp -= flat
+        names = [name for name in self.found_bad if name in scalp]
+        return names if len(names) <= len(scalp) / 4 else []
+
     def apply(self, inst: Fittable) -> None:
         """Set the types and the bad channels in place; no sample changes."""
         present = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))

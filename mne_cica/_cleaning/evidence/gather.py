@@ -12,18 +12,20 @@ from ..._recordings.recording import Recording, kind_of
 from ..._recordings.segments import read_segments
 from ..._recordings.survey import segment_starts, typical_span
 from ..._types import Fittable
+from ..data.sample import HIGHPASS
 from ..findings import NO_COMPONENT, Finding
-from ..kinds.line import core as line
-from ..removal import subtracted
-from ..working import HIGHPASS
+from ..kind import kind_for
+from ..kinds import KINDS
+from ..removal import Removal, steps_for
 from .figure import Curves, Evidence
 
 # Seconds: the excerpt, the spectrum's segments, and each side of an event.
 _EXCERPT, _SEGMENT, _AROUND = 8.0, 4.0, 0.5
 # A line is shown over this many cycles, in its excerpt and in its average.
 _CYCLES = 30, 3
+# What lies above this frequency in Hz has no waveform that repeats.
+_FAST = 10.0
 _MAX_EVENTS, _MAX_SEGMENTS, _MAX_POINTS = 2000, 200, 4000
-_EVENT_NAMES = {"eog": "events", "ecg": "beats", "muscle": "bursts"}
 
 
 def gather_evidence(
@@ -36,7 +38,7 @@ def gather_evidence(
     if kind_of(inst) == "evoked":
         raise TypeError("inst must be an instance of Raw or Epochs, got Evoked.")
     wanted = [*sorted(marks), NO_COMPONENT] if picks is None else picks
-    lines = [finding for finding in ica.findings_ if finding.kind == "line"]
+    lines = [f for f in ica.findings_ if kind_for(f).linear]
     with mne.use_log_level("error"):
         recording = Recording.for_model(inst.copy().load_data(), ica.info)
     shown = []
@@ -44,7 +46,7 @@ def gather_evidence(
         view = _View(ica, recording)
         shown = [view.evidence(finding) for finding in lines]
     # Strong mains would hide everything else, and it goes first in any case.
-    line.subtract(lines, recording)
+    Removal(steps_for(lines, with_dirt=False)).subtract_from(recording)
     view = _View(ica, recording)
     for index in wanted:
         findings = [f for f in ica.findings_ if f.component == index and f not in lines]
@@ -56,6 +58,8 @@ def gather_evidence(
             findings = [Finding(index, "", bands, reason, np.nan)]
         yield from map(view.evidence, findings)
     yield from shown
+    if picks is None:
+        yield from (view.evidence(finding, spared=True) for finding in ica.spared_)
 
 
 class _View:
@@ -73,10 +77,11 @@ class _View:
         self.scales = type_scales(ica.info, self.data.var(axis=1, where=self.good))
         self._sources: np.ndarray | None = None
 
-    def evidence(self, finding: Finding) -> Evidence:
+    def evidence(self, finding: Finding, spared: bool = False) -> Evidence:
         """Return what one finding, or one component without a kind, takes away."""
         removed = subtracted(self.ica, self.recording.inst, finding) * self.good
-        reason = finding.evidence
+        reason = finding.evidence + f". Origin: {finding.origin}" * bool(finding.origin)
+        reason += ". It stays; shown is what removing it would do" * spared
         if not removed.any() and finding.component != NO_COMPONENT:
             removed = self._whole_component(finding)
             reason += ". Targeted subtraction takes nothing; shown is the linear one"
@@ -85,14 +90,21 @@ class _View:
         before, part = self.data[channel], removed[channel].copy()
         part[self._finite] = self._traces.like(part[self._finite]).above(HIGHPASS).data
         pair = np.array([before, before - part])
-        period = 1 / finding.params["fundamental"] if finding.kind == "line" else None
+        period = (
+            1 / finding.params["fundamental"]
+            if "fundamental" in finding.params
+            else None
+        )
         events, name = self._events(finding, part, period)
-        index, muscle = finding.component, finding.kind == "muscle"
+        index, muscle = finding.component, finding.bands[0][0] > _FAST and not period
         fast = pair.copy()
         if muscle:  # its power is small beside that of the rhythms below its band
             traces = self._traces.like(pair[:, self._finite])
             fast[:, self._finite] = traces.band(finding.bands[0][0]).data
-        names = [f"ICA{index:03d}"] * (index != NO_COMPONENT) + [finding.kind]
+        names = [f"ICA{index:03d}"] * (index != NO_COMPONENT) + [
+            finding.kind,
+            "spared" * spared,
+        ]
         return Evidence(
             label=": ".join(filter(None, names)),
             reason=reason,
@@ -155,7 +167,7 @@ class _View:
         # Events hold only for the data in which they were found.
         events = np.rint(finding.events * self.sfreq).astype(int)
         if len(events) and events.max() < len(part):
-            return events, _EVENT_NAMES.get(finding.kind, "events")
+            return events, KINDS[finding.kind].event[1]
         upright = part * np.sign(part[np.abs(part).argmax()])
         height = max(np.quantile(upright, 0.99), np.finfo(float).tiny)
         peaks = signal.find_peaks(
@@ -208,6 +220,23 @@ class _View:
         window = np.arange(start, start + length)
         title = "before and after, in the shaded stretch"
         return Curves(window / self.sfreq, pair[:, window], title)
+
+
+def subtracted(ica: ICA, inst: Fittable, finding: Finding) -> np.ndarray:
+    """Return what one finding, or a component without a kind, alone takes away.
+
+    The result is (n_channels, n_times), with Epochs end to end.
+    """
+    recording = Recording.for_model(inst, ica.info)
+    if finding.kind:
+        removal = ica._removal([finding])
+    else:
+        removal = ica._removal([], {finding.component: np.array(finding.bands)})
+    out = np.zeros((len(recording.picks), recording.n_times))
+    for start, data in removal.blocks(recording):
+        stop = start + data.shape[1]
+        out[:, start:stop] = np.nan_to_num(recording.peek(start, stop) - data)
+    return out
 
 
 def _samples(spans: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..._checks import check_positive
 from ..._recordings.recording import Recording
 from ..._recordings.survey import typical_span
 from ..channels.names import electrodes
-from ..events import named_conditions
+from ..data.conditions import named_conditions
 from .residuals import display_unit, lie_within
 
 #: The usual limits on a trial's peak-to-peak amplitude, in V, T and T/m.

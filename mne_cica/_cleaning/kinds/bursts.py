@@ -4,67 +4,103 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import signal
 
 from ..._dsp.frames import frame_power
+from ..._dsp.gains import ramp
 from ..._dsp.profile import Profile, measure_profile
 from ..._dsp.segments import Segments
 from ..._dsp.spatial import SpatialFilters
 from ..._dsp.wiener import Rule, artefact_part
-from ..._recordings.recording import Recording
-from ..._recordings.segments import read_segments, subtract_segments
-from ..context import Context
+from ..._storage.schema import restore
+from ..data.block import Block, Correction, Event
+from ..data.context import Context
 from ..findings import Finding
 
-# Peaks closer than this, in seconds, are one event.
-_APART = 0.4
+# The filter that lowered the sampling rate has bent the spectrum above this share.
 _WHOLE = 0.75
+#: Given a block, a finding's place among its kind, its sources and their artefact,
+#: takes out of the artefact what the judge spares, and returns the events.
+Screen = Callable[[Block, int, Segments, Segments], list[Event]]
 
 
 def measure(
     context: Context,
-    directions: SpatialFilters,
+    spatial: SpatialFilters,
     rule: Rule,
-    adjust: Callable[[Profile], Profile],
-) -> tuple[dict[str, Any], Segments]:
-    """Return what subtracts some sources, and their artefact in the context.
+    adjust: Callable[[Profile], Profile] = lambda profile: profile,
+    second: tuple[np.ndarray, tuple[float, float]] | None = None,
+) -> dict[str, Any]:
+    """Return the ``params`` that subtract some sources.
 
-    ``adjust`` adds to their profile what is known of the artefact.
+    ``adjust`` adds to their profile what is known of the artefact. A filter may amplify
+    where it was not fitted, so ``second`` has others, and the frequencies between
+    which those take over.
     """
-    sources = context.sources(directions)
+    params: dict[str, Any] = context.in_sensor_units(spatial)
+    if second is not None:
+        params |= {
+            "second": second[0] / context.scales,
+            "crossover": np.array(second[1]),
+        }
+    sources = sources_of(context.data, params, context.scales)
     profile = adjust(measure_profile(*frame_power(sources), rule.fmin, rule.led))
-    # The filter that lowered the sampling rate has bent the top of the spectrum.
     whole = profile.freqs <= _WHOLE * sources.sfreq / 2
     profile = Profile(*(values[..., whole] for values in profile))
-    params = context.in_sensor_units(directions) | profile._asdict() | rule._asdict()
-    return params, _estimate(sources, params)
+    return params | profile.stored() | rule._asdict()
 
 
-def peak_times(part: Segments) -> np.ndarray:
-    """Return when an artefact is strongest, once for each blink or burst."""
-    power = part.like((part.data**2).sum(axis=0)).smoothed(_APART / 4).data[0]
-    peaks = signal.find_peaks(power, 1e-300, distance=max(_APART * part.sfreq, 1))[0]
-    if len(peaks):
-        peaks = peaks[power[peaks] > 0.15 * np.quantile(power[peaks], 0.9)]
-    return part.times(peaks)
+def sources_of(
+    data: Segments, params: Mapping[str, Any], scales: np.ndarray | float = 1.0
+) -> Segments:
+    """Return the sources of channels that have been divided by ``scales``."""
+    sources = params["filters"] * scales @ data.data
+    if "second" in params:
+        other = data.like((params["second"] - params["filters"]) * scales @ data.data)
+        if (crossover := params["crossover"])[0] < crossover[1]:
+            other = other.above(
+                crossover[0] / 2
+            )  # drift would leave a kink at the ends
+        sources += other.filter(lambda freqs: ramp(freqs, *crossover)).data
+    return data.like(sources)
 
 
-def subtract(findings: Sequence[Finding], recording: Recording) -> None:
-    """Subtract the bursts from a loaded recording, in place."""
-    spans = recording.pieces()
-    every = [finding.params for finding in findings]
-    filters = np.vstack([params["filters"] for params in every])
-    maps = np.hstack([params["maps"] for params in every])
-    sources, first = read_segments(recording, spans, filters), 0
-    for params in every:
-        rows = slice(first, first + len(params["filters"]))
-        # Each source is judged without what has been subtracted before it.
-        sources.data[rows] -= filters[rows] @ maps[:, :first] @ sources.data[:first]
-        sources.data[rows] = _estimate(sources.like(sources.data[rows]), params).data
-        first = rows.stop
-    subtract_segments(recording, spans, maps, sources)
+def part_of(sources: Segments, params: Mapping[str, Any]) -> Segments:
+    """Return the artefact in some sources."""
+    return artefact_part(sources, Profile.of(params), restore(Rule, params))
 
 
-def _estimate(sources: Segments, params: Mapping[str, Any]) -> Segments:
-    rule = Rule(*(params[name] for name in Rule._fields))
-    return artefact_part(sources, Profile.of(params), rule)
+def select(params: Mapping[str, Any], rows: np.ndarray) -> dict[str, Any]:
+    """Return the ``params`` of some of the sources."""
+    names = {"filters", "second", "floor", "rise", "least"} & set(params)
+    own = {name: params[name][rows] for name in names}
+    return {**params, **own, "maps": params["maps"][:, rows]}
+
+
+def estimate(
+    findings: Sequence[Finding], block: Block, screen: Screen | None = None
+) -> Correction:
+    """Return the bursts in the sources of some findings."""
+    return estimate_from([finding.params for finding in findings], block, screen)
+
+
+def estimate_from(
+    every: Sequence[Mapping[str, Any]], block: Block, screen: Screen | None = None
+) -> Correction:
+    """Return the same, given the findings' ``params``."""
+    maps, events = np.hstack([params["maps"] for params in every]), []
+    courses, first = np.empty((maps.shape[1], block.data.data.shape[1])), 0
+    for index, params in enumerate(every):
+        sources = sources_of(block.data, params)
+        if first:  # each source is judged without what has been subtracted before it
+            mixed = {
+                n: params[n] @ maps[:, :first]
+                for n in {"filters", "second"} & {*params}
+            }
+            done = block.data.like(courses[:first])
+            sources.data[:] -= sources_of(done, {**params, **mixed}).data
+        part = part_of(sources, params)
+        if screen is not None:
+            events += screen(block, index, sources, part)
+        courses[first : first + len(part.data)] = part.data
+        first += len(part.data)
+    return Correction(maps, courses, events)

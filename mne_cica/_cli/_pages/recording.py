@@ -3,7 +3,7 @@
 import mne
 
 from ..._cleaning.channels.decision import some_of
-from ..._cleaning.detection import Search
+from ..._cleaning.core import prepared
 from ..._cleaning.evidence.residuals import display_unit
 from ..._cleaning.evidence.trials import REJECT
 from ...metrics import component_table
@@ -206,10 +206,8 @@ def _checks(outcome: Outcome, progress: Progress) -> str:
         )
     with progress.step("Checking the components"):
         kinds = ["line"] if "line" in options.kinds else []
-        search = Search(
-            outcome.original, ica.ch_names, kinds, highpass=options.highpass
-        )
-        views, table = _make_views(ica, search.work.inst, FREQ, options.seed, None)
+        work = prepared(outcome.original, ica.ch_names, kinds, options.highpass)
+        views, table = _make_views(ica, work, FREQ, options.seed, None)
         parts = [
             tag("h3", name)
             + (tag("p", text) if figure is None else picture(figure, text))

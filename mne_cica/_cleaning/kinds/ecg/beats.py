@@ -1,9 +1,10 @@
 """The times of heartbeats, by matching a template to a lead or to sources."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage, signal, stats
 
 from ...._dsp.frames import frame_power
 from ...._dsp.gains import band_gain
@@ -40,6 +41,8 @@ class Rhythm:
         pieces are too short to hold intervals.
     variation : float
         The usual change from one interval to the next, in seconds.
+    memory : float
+        The rank correlation of successive intervals, less twice its standard error.
     """
 
     beats: np.ndarray
@@ -47,6 +50,7 @@ class Rhythm:
     clarity: float
     regularity: float
     variation: float
+    memory: float = 0.0
 
     def is_heart(self, clarity: float, regularity: float) -> bool:
         """Return whether the events come as clearly and evenly as asked."""
@@ -66,19 +70,20 @@ def whitening_gains(traces: Segments) -> np.ndarray:
     return np.vstack([freqs, 1 / np.sqrt(2 * BAND[1] * (power + least))])
 
 
+def flattening(
+    freqs: np.ndarray, gain: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return one gain from :func:`whitening_gains` as a function of frequency."""
+    return lambda f: np.interp(f, freqs, gain, right=0) * band_gain(f, *BAND)
+
+
 def whitened(traces: Segments, gains: np.ndarray) -> Segments:
     """Filter each row with its gain from :func:`whitening_gains`."""
-
-    def flatten(row: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        return (
-            traces.like(row)
-            .filter(
-                lambda f: np.interp(f, gains[0], gain, right=0) * band_gain(f, *BAND)
-            )
-            .data[0]
-        )
-
-    return traces.like(np.array(list(map(flatten, traces.data, gains[1:]))))
+    rows = [
+        traces.like(row).filter(flattening(gains[0], gain)).data[0]
+        for row, gain in zip(traces.data, gains[1:], strict=False)
+    ]
+    return traces.like(np.array(rows))
 
 
 def whitened_beat(beat: np.ndarray, sfreq: float, gains: np.ndarray) -> np.ndarray:
@@ -181,4 +186,13 @@ def _describe(trace: Segments, beats: np.ndarray, clarity: float) -> Rhythm:
     usual = (np.abs(intervals / local - 1) < 0.25) & (local < _LONGEST)
     regularity = intervals[usual].sum() / max((long - period).sum(), period)
     variation = np.median(np.abs(np.diff(intervals)))
-    return Rhythm(beats, period, clarity, min(float(regularity), 1.0), float(variation))
+    ranks = stats.rankdata(intervals[usual]) - (usual.sum() + 1) / 2
+    memory = ranks[1:] @ ranks[:-1] / (ranks @ ranks + 1) - 2 / np.sqrt(len(ranks) + 1)
+    return Rhythm(
+        beats,
+        period,
+        clarity,
+        min(float(regularity), 1.0),
+        float(variation),
+        float(memory),
+    )

@@ -1,166 +1,184 @@
-"""The detector of the heart's field and pulse."""
+"""The heart's field and pulse: what is locked to its beats, at any delay.
+
+References
+----------
+Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal of FMRI
+environment artifacts from EEG data using optimal basis sets. NeuroImage 28:720-737.
+"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
 from ...._dsp.evoked import is_evoked
+from ...._dsp.gains import ramp
 from ...._dsp.segments import Segments
-from ...._recordings.recording import Recording
-from ...._recordings.segments import read_leads, read_segments, subtract_segments
+from ...._dsp.spatial import SpatialFilters, principal
+from ...._storage.schema import restore
 from ...attribution import grouped, own_share, owners, rows_of
-from ...context import Context
+from ...data.block import Block, Correction, Event
+from ...data.context import Context
 from ...findings import ALL_BANDS, NO_COMPONENT, CannotLook, Finding
-from . import beats
-from . import template as heart
+from ...kind import EVENTS, Detection, Kind, register
+from ...origin.judge import Case
+from . import template
+from .beats import Rhythm
+from .rhythm import in_components, in_leads, rhythm_of
+from .thresholds import THRESHOLDS
 
-# The clarity and regularity that beats need in an ECG, where any arrhythmia is
-# believed, and in a component, where the rhythm is the evidence.
-_IN_LEAD, _IN_COMPONENT = (4.0, 0.3), (3.5, 0.7)
-# Without intervals, as in short epochs, only a clear and sharp shape is evidence.
-_CLEAR = 6.0
-# The components that are most peaked in a usual stretch are screened for beats, on this
-# many seconds and at this rate.
-_N_SCREENED, _STRETCH, _SCREENED, _RATE = 5, 3.0, 120.0, 100.0
-# An evoked response also recurs. The heart is either sharp, with this share of its
-# power above this frequency, or else this large a share of the data, and not paced by a
-# clock.
-_SHARP, _SHARP_FROM, _LARGE, _CLOCK = 0.2, 14.0, 0.05, 0.004
-_LEAST_SECONDS = 10.0
+# A pulse moves each electrode in its own way, so the heart may have any map.
+_CASE = Case(("far",), unexplained=0.45)
 _N_ROUNDS = 4
+# The seconds for which a beat is listed.
+_BEAT = 0.1
 
 
-def find(context: Context) -> list[Finding]:
+def detect(context: Context) -> Detection:
     """Find what is locked to heartbeats, and take it out of the context."""
-    if context.data.duration < _LEAST_SECONDS:
+    if (seconds := context.data.duration) < THRESHOLDS.seconds:
         raise CannotLook(
-            f"{context.data.duration:.1f} s of good data hold too few heartbeats. Give "
-            f"at least {_LEAST_SECONDS:.0f} s"
+            f"{seconds:.1f} s of good data hold too few heartbeats. Give at least "
+            f"{THRESHOLDS.seconds:.0f} s"
         )
-    lead, rhythm = _from_leads(context)
-    # An ECG whose beats explain nothing may be somebody else's, or out of step.
-    if rhythm is not None and (findings := _locked_to(context, rhythm, lead)):
-        return findings
-    rhythm = _from_components(context)
-    return [] if rhythm is None else _locked_to(context, rhythm, [])
+    white = template.whitening_of(context.data)
+    if names := context.leads["ecg"]:
+        if found := in_leads(context.read(names), names):
+            # A person has one heart, so any other rhythm is something else.
+            return _locked_to(context, white, found[1], [found[0]])
+        context.doubt("ecg", f"{', '.join(names)} shows no heartbeat")
+    spared: list[Finding] = []
+    for rhythm in in_components(context.data):
+        times = context.data.times(rhythm.beats)
+        if is_evoked(times, [*context.conditions, *(f.events - 0.2 for f in spared)]):
+            continue
+        if (detection := _locked_to(context, white, rhythm, [])).findings:
+            return replace(detection, spared=spared)
+        spared += detection.spared
+    return Detection(spared=spared)
+
+
+def estimate(findings: Sequence[Finding], block: Block) -> Correction:
+    """Return each beat of a block."""
+    params, data = findings[0].params, block.data
+    n_sources, lead = len(params["filters"]), [params["lead"]]
+    rows = params["filters"] @ data.data
+    if lead[0] in block.names:
+        rows = np.vstack([rows, block.leads(lead).data])
+    beat = restore(template.Beat, params).of_rows(len(rows))
+    part, samples = template.artefact_part(data.like(rows), beat, n_sources)
+    events = [Event(t - _BEAT / 2, _BEAT, t) for t in data.times(samples).tolist()]
+    own = np.sort(rows_of(findings))
+    return Correction(params["maps"][:, own], part.data[own], events)
 
 
 def _locked_to(
-    context: Context, rhythm: beats.Rhythm, lead: list[str]
-) -> list[Finding]:
-    white = heart.whitening_of(context.data)
-    directions, factor = heart.find_sources(context.data, white, rhythm)
-    # The beats of the best source owe nothing to the seed of the components.
-    for _ in range(0 if lead else _N_ROUNDS):
-        if not len(directions):
+    context: Context, white: SpatialFilters, rhythm: Rhythm, lead: list[str]
+) -> Detection:
+    spatial, factor = template.find_sources(context.data, white, rhythm)
+    # The beats of the best source owe nothing to the component that led to them.
+    for _ in range(0 if lead or not len(spatial) else _N_ROUNDS):
+        again = rhythm_of(context.sources(spatial.select([0])))
+        same = np.array_equal(again.beats, rhythm.beats)
+        if same or not again.is_heart(*THRESHOLDS.in_component):
             break
-        again = _rhythms(context.sources(directions.select([0])))[0]
-        if not again.is_heart(*_IN_COMPONENT) or np.array_equal(
-            again.beats, rhythm.beats
-        ):
+        spatial, factor = template.find_sources(context.data, white, rhythm := again)
+        if not len(spatial):
             break
-        rhythm = again
-        directions, factor = heart.find_sources(context.data, white, rhythm)
-    if not len(directions):
-        return []
-    sources = context.sources(directions)
+    if not len(spatial):
+        return Detection()
+    sources = context.sources(spatial)
     rows = sources.like(np.vstack([sources.data, context.read(lead).data]))
-    beat = heart.learn_beat(rows, rhythm)
-    part, samples = heart.artefact_part(rows, beat, len(directions))
-    if not lead and not _is_cardiac(context, rhythm, directions.maps, part):
-        return []
-    context.take_out(directions, part)
-    found, scores = owners(context.components.data, part.data)
-    params = (
-        context.in_sensor_units(directions) | asdict(beat) | {"lead": "".join(lead)}
+    beat = template.learn_beat(rows, rhythm)
+    part, samples = template.artefact_part(rows, beat, len(spatial))
+    params = context.in_sensor_units(spatial) | asdict(beat)
+    params |= {"lead": "".join(lead), "rows": np.arange(len(spatial))}
+    mean = Segments.whole(spatial.maps @ beat.mean[: len(spatial)], beat.sfreq)
+    values = principal(mean.data, 1)[1][:, 0] * context.scales
+    is_heart = _evidence(context, mean, values, rhythm) > 0 or bool(lead)
+    pace = f"at {60 / rhythm.period:.0f} a minute"
+    finding = Finding(
+        NO_COMPONENT,
+        "ecg",
+        ALL_BANDS,
+        f"locked to {EVENTS} {pace}, found "
+        f"{f'in {lead[0]}' if lead else 'without an ECG'}"
+        f", at {factor:.0f} times the power of chance",
+        own_share(sources.data[0], part.data[0]),
+        params=params,
+        origin=context.judge.describe(values, _CASE, not is_heart),
     )
-    evidence = (
-        f"locked to {len(samples)} beats at {60 / rhythm.period:.0f} a minute, found "
-        f"{f'in {lead[0]}' if lead else 'without an ECG'}, at {factor:.0f} times the "
-        "power of chance"
-    )
-    findings = []
-    for owner, rows_ in grouped(found):
-        score = scores[rows_].max()
-        if owner == NO_COMPONENT:
-            score = own_share(sources.data[0], part.data[0])
-        own = params | {"rows": rows_}
-        findings.append(
-            Finding(
-                owner,
-                "ecg",
-                ALL_BANDS,
-                evidence,
-                float(score),
-                part.times(samples),
-                own,
-            )
+    if not is_heart:
+        text = (
+            f"{len(samples)} waves {pace}, like a heart in pace but not in map or shape"
         )
-    return findings
+        times, lasting = part.times(samples), np.full(len(samples), _BEAT)
+        return Detection(
+            [], [replace(finding, evidence=text, events=times, durations=lasting)]
+        )
+    context.take_out(spatial, part)
+    return Detection([finding], attribute=partial(_attribute, finding, part.data))
 
 
-def subtract(findings: Sequence[Finding], recording: Recording) -> None:
-    """Subtract each beat from a loaded recording, in place."""
-    params, spans = findings[0].params, recording.pieces()
-    rows = read_segments(recording, spans, params["filters"])
-    n_sources = len(rows.data)
-    if params["lead"] in recording.inst.ch_names:
-        lead = read_leads(recording, spans, [params["lead"]])
-        rows = rows.like(np.vstack([rows.data, lead.data]))
-    beat = heart.Beat(*(params[item.name] for item in fields(heart.Beat)))
-    part, _ = heart.artefact_part(rows, beat.of_rows(len(rows.data)), n_sources)
-    own = rows_of(findings)
-    subtract_segments(
-        recording, spans, params["maps"][:, own], part.like(part.data[own])
+def _evidence(
+    context: Context, mean: Segments, values: np.ndarray, rhythm: Rhythm
+) -> float:
+    """Return the evidence for the heart in a mean wave, its main map and its timing."""
+    if rhythm.variation < THRESHOLDS.clock:
+        return -np.inf
+    # The pulse in an MR scanner is as slow as a discharge, but keeps its pace better.
+    steady = rhythm.variation < THRESHOLDS.steady * rhythm.period
+    steady |= rhythm.memory > THRESHOLDS.memory
+    if context.judge.cannot:
+        return THRESHOLDS.suspicion[bool(steady)]
+    fast, whole = (
+        np.linalg.norm(x.data, axis=0).max()
+        for x in (mean.band(THRESHOLDS.sharp_from), mean)
     )
+    rest = 1 - principal(mean.data, 1)[0][0] / (mean.data**2).sum()
+    like = (
+        ramp(fast / whole, *THRESHOLDS.sharp),
+        ramp(rest, *THRESHOLDS.turning),
+        steady,
+    )
+    by_map = context.judge.weigh(values[:, np.newaxis], _CASE).evidence[0]
+    return float(by_map + np.interp(np.max(like), (0, 1), THRESHOLDS.suspicion))
 
 
-def _whitened(traces: Segments) -> Segments:
-    return beats.whitened(traces, beats.whitening_gains(traces))
-
-
-def _rhythms(traces: Segments) -> list[beats.Rhythm]:
-    white = _whitened(traces)
-    return [beats.find_rhythm(white.like(row)) for row in white.data]
-
-
-def _from_leads(context: Context) -> tuple[list[str], beats.Rhythm | None]:
-    """Return the ECG with the clearest beats, as a list of one name, and its beats."""
-    names = context.leads.ecg
-    found = zip(names, _rhythms(context.read(names)) if names else [], strict=True)
-    good = [(name, rhythm) for name, rhythm in found if rhythm.is_heart(*_IN_LEAD)]
-    if not good:
-        if names:
-            context.doubt("ecg", f"{', '.join(names)} shows no heartbeat")
-        return [], None
-    name, rhythm = max(good, key=lambda pair: pair[1].clarity)
-    return [name], rhythm
-
-
-def _from_components(context: Context) -> beats.Rhythm | None:
-    components = context.components
-    white = _whitened(components.first(_SCREENED).decimated(_RATE))
-    # Beats give every stretch of a few seconds the same peakedness, unlike a blink.
-    parts = np.array_split(white.data, max(int(white.duration / _STRETCH), 1), axis=1)
-    kurtosis = [
-        (x**4).mean(axis=1) / ((x**2).mean(axis=1) ** 2 + 1e-300) for x in parts
+def _attribute(
+    finding: Finding, part: np.ndarray, components: Segments
+) -> list[Finding]:
+    found, scores = owners(components.data, part)
+    return [
+        replace(
+            finding,
+            component=owner,
+            score=finding.score if owner == NO_COMPONENT else float(scores[rows].max()),
+            params={**finding.params, "rows": rows},
+        )
+        for owner, rows in grouped(found)
     ]
-    for index in np.argsort(-np.median(kurtosis, axis=0))[:_N_SCREENED]:
-        if beats.find_rhythm(white.like(white.data[index])).is_heart(*_IN_COMPONENT):
-            rhythm = _rhythms(components.like(components.data[index]))[0]
-            clear = rhythm.clarity > _CLEAR or not np.isnan(rhythm.regularity)
-            evoked = is_evoked(components.times(rhythm.beats), context.conditions)
-            if clear and not evoked and rhythm.is_heart(*_IN_COMPONENT):
-                return rhythm
-    return None
 
 
-def _is_cardiac(
-    context: Context, rhythm: beats.Rhythm, maps: np.ndarray, part: Segments
-) -> bool:
-    first = part.like(part.data[0])
-    sharp = (first.band(_SHARP_FROM).data ** 2).sum() > _SHARP * (first.data**2).sum()
-    power = np.trace(maps.T @ maps @ (part.data @ part.data.T))
-    large = power > _LARGE * np.einsum("ct,ct->", context.data.data, context.data.data)
-    return bool(sharp or (large and not rhythm.variation < _CLOCK))
+ECG = register(
+    Kind(
+        name="ecg",
+        order=50,
+        noun="the heart",
+        event=("beat", "beats"),
+        method="The cardiac artefact was isolated by spatial filters locked to the "
+        "heartbeats, and a template adapted to each beat was subtracted.",
+        references=(
+            "Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal of "
+            "FMRI environment artifacts from EEG data using optimal basis sets. "
+            "NeuroImage 28:720-737.",
+        ),
+        thresholds=THRESHOLDS,
+        case=_CASE,
+        detect=detect,
+        estimate=estimate,
+        ic_type="heart beat",
+        lead="ecg",
+    )
+)

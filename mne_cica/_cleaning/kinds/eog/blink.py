@@ -12,7 +12,8 @@ from ...._dsp.spatial import (
     least_leak,
     rising,
 )
-from .evidence import Source, View, focus_of
+from .source import Source, View, focus_of
+from .thresholds import THRESHOLDS
 
 # The map is measured in a band with soft edges, in Hz. The higher its lower edge, the
 # less of a response gets in, and the less of the blink. Above it alpha takes over.
@@ -23,9 +24,8 @@ _MAX_ERROR, _INDEPENDENT = 0.04, 8.0
 # If this share of the blinks' power is locked to known events, those are the stimuli,
 # and the map is free of their responses already.
 _LOCKED = 0.06
-# A blink has more than one dimension, since lids and eyeballs move apart. The others
-# count if their power rises by this factor beyond chance, and they lean to the eyes.
-_MIN_FACTOR, _MIN_FOCUS, _MAX_FOLLOWERS = 1.5, 0.7, 5
+# A blink's further maps must lean to the eyes by this much.
+_MIN_FOCUS = 0.7
 # Background that leaks into a filter averages out over trials, and a response does not.
 # So it counts this many times; more would make the filter hinge on the map's errors.
 _RESPONSE_WEIGHT, _MAX_FOCUS = 15.0, 1.0
@@ -66,8 +66,10 @@ def _followers(
     factors, others = rising(
         rest @ covariance(view.unlocked, blink.active) @ rest.T, white
     )
-    least = _MIN_FACTOR * chance_factor(len(rest), view.n_independent(blink.active))
-    count = min((factors > least).sum(), _MAX_FOLLOWERS, len(rest) // 4)
+    least = THRESHOLDS.follower * chance_factor(
+        len(rest), view.n_independent(blink.active)
+    )
+    count = min((factors > least).sum(), THRESHOLDS.followers, len(rest) // 4)
     return [
         m for m in others.maps.T[:count] if not focus_of(m, view.zones) < _MIN_FOCUS
     ]

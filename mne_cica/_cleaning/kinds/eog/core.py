@@ -1,121 +1,204 @@
-"""The detector of blinks and eye movements."""
+"""Blinks and eye movements: large, slow or step-like, and from the eyes.
 
+References
+----------
+Berg P, Scherg M (1994). A multiple source approach to the correction of eye artifacts.
+Electroencephalogr Clin Neurophysiol 90:229-241.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import mne
 import numpy as np
 
 from ...._dsp.evoked import without_evoked
 from ...._dsp.profile import below_brain, brain_spectrum
 from ...._dsp.segments import Segments
+from ...._dsp.spatial import SpatialFilters, covariance, least_leak, whitening
 from ...._dsp.wiener import Rule
-from ...._recordings.channels import is_placed
 from ...attribution import own_share, owners
-from ...context import Context
+from ...data.bands import SLOW
+from ...data.block import Block, Correction, Event
+from ...data.context import Context
 from ...findings import ALL_BANDS, NO_COMPONENT, CannotLook, Finding
-from ..bursts import measure, peak_times
-from . import search as eyes
-from .evidence import Source, View
+from ...kind import EVENTS, Detection, Kind, register
+from ...origin.events import Peaks, screen
+from .. import bursts
+from .heads import CASE, FMAX, RATE, Head, heads_of
+from .search import find_eyes
+from .shape import suspicion
+from .source import Source, View, relative_power
+from .thresholds import THRESHOLDS
 
-# The centre of an adult head and its eyes, in metres in MNE's head frame. Only the
-# directions from the centre are used, so the size of the head does not matter.
-_CENTRE = np.array([0, 0.015, 0.04])
-_EYES = np.array([[-0.033, 0.085, -0.01], [0.033, 0.085, -0.01]])
-# Degrees from an eye. Fp1, AF7 and F7 are near; F3, Fz and T7 are far.
-_NEAR, _FAR = 50.0, 58.0
-# A source of which less than this share would go is not worth a finding.
-_LEAST_SCORE = 0.02
-# The filters are made for slow waves, and let much noise through above 24 Hz.
-_RULE = Rule(present=(8.0, 20.0), fmax=24.0, led=True)
+# The eyes have next to no power above 24 Hz. The filters are fitted below 10 Hz, and
+# others take over between these frequencies.
+_RULE, _CROSSOVER = Rule(present=(8.0, 20.0), fmax=24.0, led=True), (8.0, 11.0)
+# A sampling rate that holds all of that, and the independent samples in its second.
+_FAST_RATE, _INDEPENDENT = 80.0, 25.0
 
 
-def find(context: Context) -> list[Finding]:
-    """Find the ocular sources, and take them out of the context."""
-    zones, sides = _zones(context.info)
-    if not zones and not context.leads.eog:
+def detect(context: Context) -> Detection:
+    """Find the ocular sources of each head, and take them out of the context."""
+    heads = heads_of(context)
+    if not any(head.zones for head in heads) and not context.leads["eog"]:
         raise CannotLook(
             "there is no working EOG, and no channel is known to lie near the eyes. "
             "Set a montage, or name a channel beside the eyes with eog="
         )
-    slow, components = _slow(context.data), _slow(context.components).data
-    eog = _slow(context.read(context.leads.eog)).data
+    block = context.as_block(_FAST_RATE)
+    data = block.data.like(block.data.data / context.scales[:, np.newaxis])
+    findings, courses, spared = [], [], []
+    for head in heads:
+        view, guesses = _view(context, head, data.like(data.data[head.rows]))
+        events = _brain_events(block, head, data, view, guesses)
+        spans = np.reshape([(e.onset, e.onset + e.duration) for e in events], (-1, 2))
+        view = replace(view, brain=view.slow.mask_of(spans) * 1.0)
+        spared += events
+        for source, spatial in find_eyes(view, guesses):
+            if found := _finding(context, head, data, view, source, spatial):
+                findings.append(found[0])
+                courses.append(found[1])
+    return Detection(findings, [], partial(_attribute, findings, courses), spared)
+
+
+def estimate(findings: Sequence[Finding], block: Block) -> Correction:
+    """Return the blinks and glances of a block."""
+    known = np.column_stack([finding.params["maps"][:, 0] for finding in findings])
+    return bursts.estimate(findings, block, partial(judge_events, known[:, :3]))
+
+
+def judge_events(
+    known: np.ndarray, block: Block, index: int, sources: Segments, part: Segments
+) -> list[Event]:
+    """Spare those events of an ocular source that are the brain's."""
+    course, peaks = sources.like(sources.data[0]), Peaks.of(part.like(part.data[0]))
+    return screen(block, course, part, peaks, SLOW, CASE, suspicion, known, index)
+
+
+def slow_part(data: Segments) -> Segments:
+    """Return signals in the band and at the rate at which the eyes are measured."""
+    return data.decimated(RATE).band(0, FMAX)
+
+
+def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarray]:
+    """Return a head's slow waves, and first guesses at the filters of its eyes."""
+    slow, n = slow_part(data), len(context.scales)
+    eog = slow_part(context.read(context.leads["eog"]).decimated(_FAST_RATE)).data
+
+    def misfit(values: np.ndarray) -> float:
+        maps = (head.spread(values, n) * context.scales)[:, np.newaxis]
+        return context.judge.misfit(maps, CASE.rivals)[0] if head.zones else np.nan
+
     unlocked = without_evoked(slow, context.conditions).data
-    view = View(slow, unlocked, eog, zones, context.conditions)
-    if not (
-        found := eyes.find_eyes(view, np.vstack([sides @ slow.data, eog, components]))
+    none = np.zeros(slow.data.shape[1])
+    view = View(slow, unlocked, eog, head.zones, misfit, head.expected, none)
+    white = view.whitening(1 + none).filters
+    guesses = np.vstack([head.filters(), eog @ slow.data.T @ white.T @ white])
+    return replace(view, conditions=context.conditions), guesses[guesses.any(axis=1)]
+
+
+def _brain_events(
+    block: Block, head: Head, data: Segments, view: View, guesses: np.ndarray
+) -> list[Event]:
+    """Return the large events in the guesses that the judge leaves to the brain."""
+    events: list[Event] = []
+    sure: list[float] = []
+    for guess in guesses:
+        course = data.like(head.spread(guess, len(data.data)) @ data.data)
+        peaks = Peaks.of(course)
+        at = view.slow.samples_at(course.times(peaks.samples))[0]
+        large = relative_power(view, guess, 1 + view.brain)[at] > THRESHOLDS.active[0]
+        peaks = Peaks(peaks.samples[large], peaks.extents[large], peaks.power[large])
+        met = screen(block, course, course, peaks, SLOW, CASE, suspicion)
+        # A blink also shows in the guess for sideways, with a poorer map.
+        times = np.array([np.inf, *sure])
+        events += [
+            e for e in met if e.fate == "spared" and min(abs(times - e.peak)) > 0.3
+        ]
+        sure += [e.peak for e in met if e.fate != "spared"]
+    return events
+
+
+def _finding(
+    context: Context,
+    head: Head,
+    data: Segments,
+    view: View,
+    source: Source,
+    spatial: SpatialFilters,
+) -> tuple[Finding, np.ndarray] | None:
+    """Return the finding of a source and its artefact; None if too little would go."""
+    n = len(context.scales)
+    values = (head.spread(source.map, n) * context.scales)[:, np.newaxis]
+    doubt = THRESHOLDS.suspicion / (1 + source.is_saccade)  # a step is a common shape
+    if (
+        not source.eog > 0.9
+        and context.judge.weigh(values, CASE).evidence[0] + doubt < 0
     ):
-        return []
-    brain, findings, parts = brain_spectrum(context.data), [], []
-    for source, directions in found:
-        params, part = measure(
-            context, directions, _RULE, partial(below_brain, brain=brain)
-        )
-        first = part.like(part.data[0])
-        course = _slow(first).data[0]
-        score = own_share(directions.filters[0] @ slow.data, course)
-        if score > _LEAST_SCORE:
-            context.take_out(directions, part)
-            parts.append(course)
-            events = peak_times(first)
-            evidence = _describe(source, len(events))
-            findings.append(
-                Finding(NO_COMPONENT, "eog", ALL_BANDS, evidence, score, events, params)
-            )
-    if not findings:
-        return []
+        return None
+    fast = data.like(data.data[head.rows]).band(_CROSSOVER[1], _RULE.fmax)
+    white = whitening(covariance(fast.data), _INDEPENDENT * fast.duration)
+    second = head.spread(least_leak(spatial.maps, white).filters.T, n).T
+    spatial = SpatialFilters(
+        head.spread(spatial.filters.T, n).T, head.spread(spatial.maps, n)
+    )
+    # Small blinks stand out less, and their subtraction must begin sooner.
+    sooner = float(np.clip(source.burst / THRESHOLDS.lone_burst, 0.5, 1))
+    rule = _RULE._replace(
+        present=(sooner * _RULE.present[0], sooner * _RULE.present[1])
+    )
+    adjust = partial(below_brain, brain=brain_spectrum(context.data))
+    params = bursts.measure(context, spatial, rule, adjust, (second, _CROSSOVER))
+    block = context.as_block()
+    judged = partial(judge_events, params["maps"][:, :1])
+    part = block.data.like(bursts.estimate_from([params], block, judged).courses)
+    course = slow_part(part.like(part.data[0]).decimated(_FAST_RATE)).data[0]
+    score = own_share(spatial.filters[0, head.rows] @ view.slow.data, course)
+    if score < THRESHOLDS.least_share:
+        return None
+    context.take_out(spatial, part)
+    what = "saccades" if source.is_saccade else "blinks or glances"
+    evidence = f"{what}: {EVENTS} at {source.burst:.0f} times the quiet power"
+    if not np.isnan(source.eog):
+        evidence += f", r = {source.eog:.2f} with the EOG"
+    origin = context.judge.describe(params["maps"][:, 0], CASE, False)
+    found = Finding(NO_COMPONENT, "eog", ALL_BANDS, evidence, score, params=params)
+    return replace(found, origin=origin, version=2), course
+
+
+def _attribute(
+    findings: list[Finding], courses: list[np.ndarray], components: Segments
+) -> list[Finding]:
+    slow = slow_part(components.decimated(_FAST_RATE))
     return [
         finding
         if index == NO_COMPONENT
         else replace(finding, component=int(index), score=float(score))
         for finding, index, score in zip(
-            findings, *owners(components, np.array(parts)), strict=True
+            findings, *owners(slow.data, np.array(courses)), strict=True
         )
     ]
 
 
-def _slow(traces: Segments) -> Segments:
-    coarse = traces.decimated(eyes.RATE)
-    return coarse.band(0, eyes.FMAX)
-
-
-def _describe(source: Source, count: int) -> str:
-    what = "quick eye movement" if source.is_saccade else "blink or glance"
-    what = what if count == 1 else what.replace("blink", "blinks") + "s"
-    parts = [f"{count} {what} at {source.burst:.0f} times the quiet power"]
-    if source.focus < 100:
-        parts.append(f"{source.focus:.1f} times larger beside the eyes")
-    if not np.isnan(source.eog):
-        parts.append(f"r = {source.eog:.2f} with the EOG")
-    return ", ".join(parts)
-
-
-def _zones(info: mne.Info) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
-    """Return the channels near and far for each sensor type, and first guesses.
-
-    The guesses are spatial filters for up and down, and for left and right.
-    """
-    types = np.array(info.get_channel_types())
-    places = np.array(
-        [ch["loc"][:3] if is_placed(ch) else [np.nan] * 3 for ch in info["chs"]]
+EOG = register(
+    Kind(
+        name="eog",
+        order=30,
+        noun="eyes",
+        event=("event", "events"),
+        method="Blinks and saccades were isolated by minimum-variance spatial filters, "
+        "and subtracted with a Wiener gain at the times when they occurred.",
+        references=(
+            "Berg P, Scherg M (1994). A multiple source approach to the correction of "
+            "eye artifacts. Electroencephalogr Clin Neurophysiol 90:229-241.",
+        ),
+        thresholds=THRESHOLDS,
+        case=CASE,
+        detect=detect,
+        estimate=estimate,
+        version=2,
+        ic_type="eye blink",
+        lead="eog",
     )
-    meg = np.isin(types, ("mag", "grad"))
-    if meg.any() and info["dev_head_t"] is not None:
-        places[meg] = mne.transforms.apply_trans(info["dev_head_t"], places[meg])
-    places, gaze = _unit(places - _CENTRE), _unit(_EYES - _CENTRE)
-    angles = np.degrees(np.arccos((places @ gaze.T).max(axis=1).clip(-1, 1)))
-    zones, guesses = [], np.zeros((0, len(types)))
-    for kind in ("eeg", "mag", "grad"):
-        near = np.flatnonzero((types == kind) & (angles < _NEAR))
-        far = np.flatnonzero((types == kind) & (angles > _FAR))
-        if len(near):
-            zones.append((near, far))
-            pair = np.zeros((2, len(types)))
-            pair[0, near], pair[0, far] = 1 / len(near), -1 / max(len(far), 1)
-            pair[1, near] = places[near, 0] - (kind == "eeg") * places[near, 0].mean()
-            guesses = np.vstack([guesses, pair[pair.any(axis=1)]])
-    return zones, guesses
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+)

@@ -4,18 +4,24 @@ Lines are not taken for components. Each harmonic has maps of its own, often sev
 and a few seconds show them more exactly than a decomposition of all frequencies could.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ...._checks import check_positive, format_freqs
+from ...._dsp.segments import Segments
 from ...._parallel import count_threads, in_threads
 from ...._recordings.recording import Recording
 from ...._recordings.survey import typical_span
 from ...._types import Frequencies
+from ...data.block import Block, Correction
+from ...data.context import Context
 from ...findings import NO_COMPONENT, CannotLook, Finding
+from ...kind import Detection, Kind, register
+from ...origin.judge import Case
 from .comb import Line, estimate_comb, is_faint_alias, measure_comb
 from .search import SEGMENT, find_combs, is_mains, measure_spectra
 
@@ -28,6 +34,7 @@ _AT_ONCE = 4
 _SURVEY, _SURVEY_VALUES = 160.0, 2**22
 # Seconds. Shorter segments cannot tell 50 Hz from 60 Hz.
 _MIN_SEGMENT = 0.15
+_CASE = Case(("far", "electrode"))
 
 
 def check_line_freq(line_freq: Frequencies) -> list[float]:
@@ -75,7 +82,7 @@ def _with_header(named: list[float], recording: Recording) -> list[float]:
 
 def _sample(
     recording: Recording, seconds: float, least: int, overlap: float
-) -> np.ndarray:
+) -> list[np.ndarray]:
     """Return usable segments of up to ``seconds``, spread over the recording."""
     budget = min(_SURVEY * recording.sfreq, _SURVEY_VALUES / len(recording.picks))
     wanted = min(
@@ -88,7 +95,7 @@ def _sample(
     )
     count = min(max(int(budget / length), least), len(starts))
     chosen = starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
-    return np.array([recording.peek(start, start + length) for start in chosen])
+    return [recording.peek(start, start + length) for start in chosen]
 
 
 def _describe(
@@ -124,64 +131,104 @@ def _describe(
 
 def lines_of(finding: Finding) -> list[Line]:
     """Return the teeth of the comb that a finding describes."""
-    return [Line(**line) for line in finding.params["lines"]]
+    return [Line.of(line) for line in finding.params["lines"]]
 
 
-def subtract(
-    findings: Sequence[Finding], recording: Recording, targeted: bool = True
-) -> None:
-    """Subtract combs from a loaded recording, in place.
+def detect(context: Context) -> Detection:
+    """Find the combs at the data's own rate, and take them out of the context."""
+    runs = sorted(context.sample.recordings, key=lambda r: len(r.inst.info["bads"]))
+    findings = next(filter(None, (find_in(r, context.line_freq) for r in runs)), [])
+    findings = [_judged(finding, context) for finding in findings]
+    if findings:
+        context.block.subtract(estimate(findings, context.block))
+    return Detection(findings)
 
-    If ``targeted``, their drift and maps are followed in these data. Otherwise the
+
+def _judged(finding: Finding, context: Context) -> Finding:
+    """Add where a comb comes from. No brain keeps such time, so it goes anyway."""
+    maps = max(lines_of(finding), key=lambda line: line.height).maps
+    if not maps.size:
+        return finding
+    values = (maps[:, 0] * np.exp(-0.5j * np.angle(maps[:, 0] @ maps[:, 0]))).real
+    return replace(finding, origin=context.judge.describe(values, _CASE, False))
+
+
+def estimate(
+    findings: Sequence[Finding], block: Block, adaptive: bool = True
+) -> Correction:
+    """Return the combs in a block.
+
+    If ``adaptive``, their drift and maps are followed in these data. Otherwise the
     filters that were stored with the findings are used, which is linear.
     """
-    if not findings:
-        return
-    pieces = recording.pieces()
-    for lines in map(lines_of, findings):
-        for start, waveform in _waveforms(recording, pieces, lines, targeted):
-            stop = start + waveform.shape[1]
-            recording.write(start, recording.peek(start, stop) - waveform)
+    total = _waveform(block.data, lines_of(findings[0]), adaptive)
+    for finding in findings[1:]:
+        rest = block.data.like(block.data.data - total)
+        total += _waveform(rest, lines_of(finding), adaptive)
+    return Correction(None, total)
 
 
-def _waveforms(
-    recording: Recording, pieces: np.ndarray, lines: list[Line], adaptive: bool
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield ``(start, waveform)``. Samples once yielded are not read again."""
-    block = _BLOCK * recording.sfreq
-    lengths = np.diff(pieces).ravel()
-    for length in np.unique(lengths).tolist():
-        starts = pieces[lengths == length, 0]
-        if length > 1.5 * block:
+def _waveform(data: Segments, lines: list[Line], adaptive: bool) -> np.ndarray:
+    out, size = np.empty(data.data.shape, np.float32), _BLOCK * data.sfreq
+    for length in np.unique(data.lengths).tolist():
+        starts = data.starts[data.lengths == length]
+        if length > 1.5 * size:
             for start in starts:
-                yield from _in_blocks(recording, start, length, lines, adaptive)
+                where = slice(start, start + length)
+                _in_parts(
+                    data.data[:, where], out[:, where], data.sfreq, lines, adaptive
+                )
             continue
         # Short pieces of one length, such as epochs, pool their evidence.
-        n_batches = min(max(round(len(starts) * length / block), 1), len(starts))
+        n_batches = min(max(round(len(starts) * length / size), 1), len(starts))
         for batch in np.array_split(starts, n_batches):
-            data = np.array([recording.peek(start, start + length) for start in batch])
-            waveforms = estimate_comb(data, recording.sfreq, lines, adaptive)
-            yield from zip(batch.tolist(), waveforms, strict=True)
+            pieces = [data.data[:, start : start + length] for start in batch]
+            waveforms = estimate_comb(pieces, data.sfreq, lines, adaptive)
+            for start, waveform in zip(batch, waveforms, strict=True):
+                out[:, start : start + length] = waveform
+    return out
 
 
-def _in_blocks(
-    recording: Recording, first: int, length: int, lines: list[Line], adaptive: bool
-) -> Iterator[tuple[int, np.ndarray]]:
-    overlap = round(_OVERLAP * recording.sfreq)
-    count = round(length / (_BLOCK * recording.sfreq))
-    edges = first + np.linspace(0, length - overlap, count + 1).astype(int)
-    fade, tail = np.cos(np.linspace(0, np.pi / 2, overlap)) ** 2, None
-    blocks, at_once = list(pairwise(edges.tolist())), min(count_threads(None), _AT_ONCE)
+def _in_parts(
+    data: np.ndarray, out: np.ndarray, sfreq: float, lines: list[Line], adaptive: bool
+) -> None:
+    overlap, length = round(_OVERLAP * sfreq), data.shape[1]
+    count = round(length / (_BLOCK * sfreq))
+    edges = np.linspace(0, length - overlap, count + 1).astype(int)
+    fade = np.cos(np.linspace(0, np.pi / 2, overlap)) ** 2
+    parts, at_once = list(pairwise(edges.tolist())), min(count_threads(None), _AT_ONCE)
 
-    def estimate(block: tuple[int, int]) -> np.ndarray:
-        data = recording.peek(block[0], block[1] + overlap)[np.newaxis]
-        return estimate_comb(data, recording.sfreq, lines, adaptive)[0]
+    def work(part: tuple[int, int]) -> np.ndarray:
+        own = [data[:, part[0] : part[1] + overlap]]
+        return estimate_comb(own, sfreq, lines, adaptive)[0]
 
-    for some in (blocks[k : k + at_once] for k in range(0, count, at_once)):
-        for (start, stop), waveform in zip(
-            some, in_threads(estimate, some), strict=True
-        ):
-            if tail is not None:
-                waveform[:, :overlap] += fade * (tail - waveform[:, :overlap])
-            tail = waveform[:, -overlap:]
-            yield start, waveform if stop == edges[-1] else waveform[:, :-overlap]
+    for some in (parts[k : k + at_once] for k in range(0, count, at_once)):
+        for (start, stop), waveform in zip(some, in_threads(work, some), strict=True):
+            if start:
+                head = waveform[:, :overlap]
+                head += fade * (out[:, start : start + overlap] - head)
+            out[:, start : stop + overlap] = waveform
+
+
+LINE = register(
+    Kind(
+        name="line",
+        order=0,
+        noun="mains",
+        event=(),
+        method="Mains and its harmonics were tracked in frequency, and subtracted by "
+        "narrow spatial filters, with no notch.",
+        references=(
+            "de Cheveigné A (2020). ZapLine: a simple and effective method to remove "
+            "power line artifacts. NeuroImage 207:116356.",
+        ),
+        thresholds=None,
+        case=_CASE,
+        detect=detect,
+        estimate=estimate,
+        ic_type="line noise",
+        alias="line_noise",
+        before_fit=True,
+        linear=partial(estimate, adaptive=False),
+    )
+)

@@ -1,71 +1,208 @@
-"""The detector of muscle bursts."""
+"""Bursts of muscle: broadband, with a spectrum that does not fall as the brain's does.
+
+References
+----------
+Goncharova II, McFarland DJ, Vaughan TM, Wolpaw JR (2003). EMG contamination of EEG:
+spectral and topographical characteristics. Clin Neurophysiol 114:1580-1593.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ...._dsp.segments import Segments
+from ...._dsp.spatial import covariance, least_leak, whitening
 from ...._dsp.wiener import Rule
-from ...attribution import own_share, owners
-from ...context import Context
+from ...attribution import own_share, owners, rows_of
+from ...data.bands import FAST
+from ...data.block import Block, Correction, Event
+from ...data.context import Context
 from ...findings import NO_COMPONENT, CannotLook, Finding
-from ..bursts import measure, peak_times
-from . import sources as muscle
+from ...kind import EVENTS, Detection, Kind, register
+from ...origin.events import Peaks, screen
+from ...origin.judge import Case
+from .. import bursts
+from .sources import CLEAR, Band, Bursts, find_sources
+from .thresholds import THRESHOLDS
 
-_BANDS = ((muscle.FMIN, np.inf),)
-# From here on, in Hz, a muscle component holds little else.
-_CLEAR = 28.0
-_LEAST_SECONDS = 5.0
-_RULE = Rule(fmin=muscle.FMIN)
+#: Several muscles at once give a map that no single source explains.
+CASE = Case(("muscle", "electrode"), tolerance=0.01, unexplained=0.06)
+_BANDS = ((THRESHOLDS.fmin, np.inf),)
+_RULE = Rule(fmin=THRESHOLDS.fmin)
+# The filters are fitted above the brain's rhythms. Between these frequencies, others
+# take over that were fitted among those.
+_CROSSOVER = (CLEAR, CLEAR - 4)
+# The evidence for a burst in a source that has been judged to be a muscle.
+_KNOWN = 0.5
 _INTRACRANIAL = {"ecog", "seeg", "dbs"}
 
 
-def find(context: Context) -> list[Finding]:
-    """Find the sources of muscle bursts."""
+def detect(context: Context) -> Detection:
+    """Find the sources of muscle bursts, and take them out of the context."""
+    band = usable_band(context, "muscle")
+    spatial, evidence, maps = find_sources(context.data, band)
+    if not evidence:
+        return Detection()
+    sizes = np.abs(maps).max(axis=0) * [bursts.size for bursts in evidence]
+    maps = maps * context.scales[:, np.newaxis]
+    odds = context.judge.weigh(maps, CASE).evidence + suspicion_of(sizes, context)
+    rhythms = context.data.decimated(3 * CLEAR).band(THRESHOLDS.fmin, CLEAR)
+    white = whitening(covariance(rhythms.data), CLEAR * rhythms.duration)
+
+    def finding(rows: np.ndarray) -> Finding:
+        own = spatial.select(rows)
+        second = least_leak(own.maps, white).filters, _CROSSOVER
+        params = bursts.measure(
+            context, own, _RULE, lambda p: p._replace(rise=p.rise * band.free), second
+        )
+        origin = context.judge.describe(maps[:, rows[0]], CASE, odds[rows[0]] < 0)
+        params["rows"] = np.arange(len(rows))
+        text = _describe(evidence[rows[0]], len(rows))
+        found = Finding(NO_COMPONENT, "muscle", _BANDS, text, 0.0, params=params)
+        return replace(found, origin=origin, version=2)
+
+    spared = [_spared(context, finding(row)) for row in np.argwhere(odds < 0)]
+    spared = [found for found in spared if len(found.events)]
+    if not len(rows := np.flatnonzero(odds >= 0)):
+        return Detection(spared=spared)
+    whole = finding(rows)
+    sources = bursts.sources_of(context.data, whole.params, context.scales)
+    part = bursts.part_of(sources, whole.params)
+    context.take_out(spatial.select(rows), part)
+    attribute = partial(
+        _attribute, whole, [evidence[k] for k in rows], band, sources, part
+    )
+    return Detection([whole], spared, attribute)
+
+
+def estimate(findings: Sequence[Finding], block: Block) -> Correction:
+    """Return the bursts of a block."""
+    if findings[0].version == 1:  # each has sources of its own
+        return bursts.estimate(findings, block)
+    rows = np.sort(rows_of(findings))
+    params = bursts.select(findings[0].params, rows)
+    return bursts.estimate_from([params], block, partial(judge_events, params, rows))
+
+
+def judge_events(
+    params: dict[str, Any],
+    rows: np.ndarray,
+    block: Block,
+    index: int,
+    sources: Segments,
+    part: Segments,
+) -> list[Event]:
+    """Spare those bursts of each source that are the brain's."""
+    events = []
+    for k, row in enumerate(rows.tolist()):
+        own, known = part.like(part.data[k : k + 1]), params["maps"][:, [k]]
+        peaks = Peaks.of(own)
+        events += screen(
+            block, own, own, peaks, FAST, CASE, lambda *_: _KNOWN, known, row
+        )
+    return events
+
+
+def usable_band(context: Context, name: str) -> Band:
+    """Return where in their spectrum the data can show muscle, or raise."""
     if _INTRACRANIAL & set(context.info.get_channel_types()):
         raise CannotLook(
-            "inside the skull, broadband bursts are the brain's own high gamma. Leave "
-            "'muscle' out of kinds"
+            "inside the skull, broadband power is the brain's own high gamma. Leave "
+            f"{name!r} out of kinds"
         )
-    if context.data.duration < _LEAST_SECONDS:
+    if (seconds := context.data.duration) < THRESHOLDS.seconds:
         raise CannotLook(
-            f"{context.data.duration:.1f} s of good data cannot tell a burst from the "
-            f"usual level. Give at least {_LEAST_SECONDS:.0f} s"
+            f"{seconds:.1f} s of good data do not show the usual level. Give at least "
+            f"{THRESHOLDS.seconds:.0f} s"
         )
-    if (band := muscle.Band.of(context.data)).top < muscle.LEAST_TOP:
+    if (band := Band.of(context.data)).top < THRESHOLDS.least_top:
         raise CannotLook(
             f"the data end at {band.top:.0f} Hz, and muscle shows above "
-            f"{muscle.LEAST_TOP:.0f} Hz. Clean before low-pass filtering"
+            f"{THRESHOLDS.least_top:.0f} Hz. Clean before low-pass filtering"
         )
-    directions, evidence = muscle.find_sources(context.data, band)
-    if not evidence:
-        return []
-    params, part = measure(
-        context, directions, _RULE, lambda p: p._replace(rise=p.rise * band.free)
+    return band
+
+
+def suspicion_of(sizes: np.ndarray, context: Context) -> np.ndarray:
+    """Return the evidence for muscle in the amplitudes of broadband sources."""
+    return np.interp(
+        sizes / context.background.amplitude, THRESHOLDS.size, THRESHOLDS.suspicion
     )
-    found, scores = owners(band.above(context.components, _CLEAR).data, part.data)
+
+
+def _spared(context: Context, finding: Finding) -> Finding:
+    sources = bursts.sources_of(context.data, finding.params, context.scales)
+    peaks = Peaks.of(bursts.part_of(sources, finding.params))
+    count = MUSCLE.count(len(peaks.samples))
+    return replace(
+        finding,
+        evidence=f"{count}, like muscle in spectrum but not in map or size",
+        events=sources.times(peaks.samples),
+        durations=np.diff(peaks.extents)[:, 0] / sources.sfreq,
+        params={**finding.params, "overruled": True},
+    )
+
+
+def _attribute(
+    whole: Finding,
+    evidence: list[Bursts],
+    band: Band,
+    sources: Segments,
+    part: Segments,
+    components: Segments,
+) -> list[Finding]:
+    found, scores = owners(band.above(components, CLEAR).data, part.data)
     findings = []
     for owner in dict.fromkeys(found.tolist()):
         rows = np.flatnonzero(found == owner)
         score = scores[rows[0]]
         if owner == NO_COMPONENT:
-            sources = band.above(context.sources(directions.select(rows)), _CLEAR)
-            score = own_share(
-                sources.data, band.above(part.like(part.data[rows]), _CLEAR).data
+            pair = (
+                band.above(x.like(x.data[rows]), CLEAR).data for x in (sources, part)
             )
-        events = peak_times(part.like(part.data[rows]))
-        own = {
-            name: params[name][rows] for name in ("filters", "floor", "rise", "least")
-        }
-        own = params | own | {"maps": params["maps"][:, rows]}
-        text = _describe(evidence[rows[0]], len(events), len(rows))
+            score = own_share(*pair)
+        text, params = (
+            _describe(evidence[rows[0]], len(rows)),
+            {**whole.params, "rows": rows},
+        )
         findings.append(
-            Finding(owner, "muscle", _BANDS, text, float(score), events, own)
+            replace(
+                whole, component=owner, evidence=text, score=float(score), params=params
+            )
         )
     return findings
 
 
-def _describe(bursts: muscle.Bursts, count: int, n_sources: int) -> str:
-    plural = "s" * (count != 1)
+def _describe(bursts: Bursts, n_sources: int) -> str:
     spread = f" in {n_sources} sources" if n_sources > 1 else ""
     return (
-        f"{count} broadband burst{plural}{spread} at {bursts.burst:.0f} times the "
-        f"quiet power, spectral slope {bursts.slope:+.1f}"
+        f"{EVENTS}{spread} at {bursts.burst:.0f} times the quiet power, spectral slope "
+        f"{bursts.slope:+.1f}"
     )
+
+
+MUSCLE = register(
+    Kind(
+        name="muscle",
+        order=70,
+        noun="muscle",
+        event=("broadband burst", "broadband bursts"),
+        method="Bursts of muscle activity were isolated by spatial filters that "
+        "contrast them with quiet times, and subtracted above 14 Hz with a Wiener "
+        "gain.",
+        references=(
+            "Goncharova II, McFarland DJ, Vaughan TM, Wolpaw JR (2003). EMG "
+            "contamination of EEG: spectral and topographical characteristics. Clin "
+            "Neurophysiol 114:1580-1593.",
+        ),
+        thresholds=THRESHOLDS,
+        case=CASE,
+        detect=detect,
+        estimate=estimate,
+        version=2,
+        ic_type="muscle artifact",
+    )
+)

@@ -18,24 +18,15 @@ from ...._dsp.spatial import (
     rotated,
     whitening,
 )
+from .thresholds import THRESHOLDS
 
-#: Muscle is removed from this frequency on, in Hz. Below it the brain is the stronger.
-FMIN = 14.0
-#: The data must reach this frequency to show muscle.
-LEAST_TOP = 34.0
-# Bursts are looked for above the beta rhythm, and their spectrum is compared with that
-# in a lower band.
-_HIGH, _LOW = (28.0, 70.0), (8.0, 18.0)
+#: Bursts are looked for from this frequency on, in Hz, above the beta rhythm.
+CLEAR = 28.0
+# Their spectrum in the first band is compared with that in the second.
+_HIGH, _LOW = (CLEAR, 70.0), (8.0, 18.0)
 _FRAME = 0.25
 _QUIET = (2.0, 4.0)
-_MIN_FACTOR, _MAX_SOURCES = 1.5, 32
-# The power of bursts over the quiet level: if they are this share of a source, if they
-# are rare, and the power that no brain source reaches.
-_MIN_BURST, _MIN_SHARE, _SURE_BURST, _HUGE_BURST = 8.0, 0.15, 40.0, 100.0
-# The brain's spectrum falls at least as 1 / f. That of muscle is flat or rises.
-_MIN_SLOPE, _MIN_SLOPE_IF_HUGE = -0.5, -2.0
-# The median rise over the mean rise across the band; a gamma rhythm gives far less.
-_MIN_BREADTH = 0.3
+_MAX_SOURCES = 32
 # A steady peak of this height is a line.
 _LINE = 3.0
 _MAX_SAMPLES, _MAX_ITER, _TOLERANCE = 20_000, 100, 1e-6
@@ -56,6 +47,8 @@ class Bursts:
         upper, and within the upper.
     breadth : float
         Near 1 if the bursts raise all frequencies of the upper band, near 0 for a tone.
+    size : float
+        Their amplitude in the upper band.
     """
 
     burst: float
@@ -63,16 +56,20 @@ class Bursts:
     slope: float
     upper_slope: float
     breadth: float
+    size: float
 
     @property
     def is_muscle(self) -> bool:
         """Whether all the evidence agrees."""
         # A clenched jaw also moves the electrodes, which swamps the lower band.
-        huge = self.burst > _HUGE_BURST and self.upper_slope > _MIN_SLOPE_IF_HUGE
-        flat = self.slope > _MIN_SLOPE or huge
-        frequent = self.burst > _MIN_BURST and self.share > _MIN_SHARE
-        large = frequent or self.burst > _SURE_BURST
-        return flat and large and self.breadth > _MIN_BREADTH
+        huge = (
+            self.burst > THRESHOLDS.huge_burst
+            and self.upper_slope > THRESHOLDS.huge_slope
+        )
+        flat = self.slope > THRESHOLDS.slope or huge
+        frequent = self.burst > THRESHOLDS.burst and self.share > THRESHOLDS.share
+        large = frequent or self.burst > THRESHOLDS.lone_burst
+        return flat and large and self.breadth > THRESHOLDS.breadth
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +108,10 @@ class Band:
         return traces.filter(lambda f: band_gain(f, low, np.inf) * self.gain(f))
 
 
-def find_sources(traces: Segments, band: Band) -> tuple[SpatialFilters, list[Bursts]]:
-    """Return the muscle sources, the strongest first."""
+def find_sources(
+    traces: Segments, band: Band
+) -> tuple[SpatialFilters, list[Bursts], np.ndarray]:
+    """Return the sources, the strongest first, and the map of each in its bursts."""
     fast = band.above(traces, _HIGH[0])
     rate = 2 * (band.top - _HIGH[0]) / traces.sfreq  # independent samples per sample
     size = round(_FRAME * traces.sfreq)
@@ -122,19 +121,23 @@ def find_sources(traces: Segments, band: Band) -> tuple[SpatialFilters, list[Bur
         white = whitening(covariance(fast.data, quiet), rate * quiet.sum())
         factors, sources = rising(covariance(fast.data, 1 - quiet), white)
         chance = chance_factor(len(white), rate * min(quiet.sum(), (1 - quiet).sum()))
-        count = min((factors > _MIN_FACTOR * chance).sum(), _MAX_SOURCES)
+        count = min((factors > THRESHOLDS.factor * chance).sum(), _MAX_SOURCES)
         sources = sources.select(np.arange(count))
         if not count:
-            return sources, []
+            return sources, [], sources.maps
         courses = sources.filters @ fast.data
     sources = rotated(sources, _sparse_axes(courses, size))
     evidence = _weigh_evidence(traces.like(sources.filters @ traces.data), band)
     kept = [k for k, bursts in enumerate(evidence) if bursts.is_muscle]
     kept.sort(key=lambda k: -evidence[k].burst)
     if not kept:
-        return sources.select([]), []
-    during = covariance(band.above(traces, FMIN).data, 1 - quiet)
-    return _refitted(sources.filters[kept], during), [evidence[k] for k in kept]
+        return sources.select([]), [], sources.maps[:, :0]
+    during = covariance(band.above(traces, THRESHOLDS.fmin).data, 1 - quiet)
+    courses = sources.filters[kept] @ fast.data
+    power = fast.like(courses**2).smoothed(_FRAME).data
+    weights = courses * ramp(power, *2 * np.array(_QUIET))
+    maps = fast.data @ weights.T / (np.einsum("st,st->s", weights, courses) + 1e-300)
+    return _refitted(sources.filters[kept], during), [evidence[k] for k in kept], maps
 
 
 def _refitted(filters: np.ndarray, cov: np.ndarray) -> SpatialFilters:
@@ -197,15 +200,15 @@ def _weigh_evidence(sources: Segments, band: Band) -> list[Bursts]:
     for power in powers:
         level = power[:, high].mean(axis=1)
         calm = level <= np.quantile(level, 0.5)
-        floor = np.maximum(power[calm].mean(axis=0), 1e-300)
-        level = level / floor[high].mean()
-        strong = level >= min(_MIN_BURST, np.sort(level)[-min(3, len(level))])
+        between = np.maximum(power[calm].mean(axis=0), 1e-300)
+        level = level / between[high].mean()
+        strong = level >= min(THRESHOLDS.burst, np.sort(level)[-min(3, len(level))])
         # The weights keep one jolt from deciding the spectrum.
         weights = 1 / np.maximum(level[strong], np.quantile(level[strong], 0.75))
         added = np.maximum(
-            weights @ power[strong] / weights.sum() - floor, 0.01 * floor
+            weights @ power[strong] / weights.sum() - between, 0.01 * between
         )
-        rise = added[high] / floor[high]
+        rise = added[high] / between[high]
         evidence.append(
             Bursts(
                 float(np.quantile(level[strong], 0.75)),
@@ -213,6 +216,7 @@ def _weigh_evidence(sources: Segments, band: Band) -> list[Bursts]:
                 _slope(freqs, added, low, high),
                 _slope(freqs, added, *np.array_split(high, 2)),
                 float(np.median(rise) / rise.mean()),
+                float(np.sqrt(2 * added[high].sum() * freqs[1])),
             )
         )
     return evidence

@@ -12,11 +12,35 @@ from ...._dsp.spatial import SpatialFilters, rising, whitening
 # Segments last this long, in seconds, or as long as short epochs do.
 _SEGMENT = 2.0
 _MAX_SEGMENTS, _MAX_SOURCES = 1500, 12
-MIN_SEGMENTS = 12
-_MAX_DELAY = 10.0
-# The chance of a false finding, over all frequencies and signals together.
-_ALPHA = 1e-4
-_MIN_DIRECTION = 2.0
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """What counts as coherent with a reference.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance of a false finding, over all frequencies and signals together.
+    direction : float
+        By how much more than chance a source must be predicted.
+    delay : float
+        The most seconds by which a reference may lead or lag.
+    segments : int
+        The least number of segments.
+    suspicion : float
+        The evidence of the user's word that the channels record no brain signal. Only
+        a map that cortex explains all but exactly outweighs it.
+    """
+
+    alpha: float = 1e-4
+    direction: float = 2.0
+    delay: float = 10.0
+    segments: int = 12
+    suspicion: float = 0.6
+
+
+THRESHOLDS = Thresholds()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +64,7 @@ class Transfer:
 
 def find_delays(traces: Segments, references: Segments) -> np.ndarray:
     """Return the lag at which each reference best matches the rows of ``traces``."""
-    reach = int(min(_MAX_DELAY * traces.sfreq, np.median(traces.lengths) / 3))
+    reach = int(min(THRESHOLDS.delay * traces.sfreq, np.median(traces.lengths) / 3))
     n_fft = fft.next_fast_len(traces.data.shape[1] + reach, real=True)
     width = max(int(n_fft / traces.sfreq), 1)  # 1 Hz
 
@@ -111,7 +135,7 @@ def coherence(spectra: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.nd
     scores = fitted / (power @ (np.abs(basis) ** 2).swapaxes(1, 2) + 1e-300)
     # Three neighbouring bins of a Hann window are worth two independent ones.
     score = 2 * ndimage.uniform_filter1d(scores.sum(axis=-1), 3, axis=0) / 1.06
-    least, sure = stats.gamma.isf([1e-2, _ALPHA / share.size], 2 * count)
+    least, sure = stats.gamma.isf([1e-2, THRESHOLDS.alpha / share.size], 2 * count)
     runs = ndimage.label(score > least, [[0, 1, 0]] * 3)[0]
     confirmed = np.isin(runs, runs[score > sure])
     return ((share - chance) / (1 - chance)).clip(0), confirmed * ramp(
@@ -137,7 +161,7 @@ def find_sources(spectra: np.ndarray, basis: np.ndarray) -> SpatialFilters:
     chance = rising(
         scatter(rest @ np.roll(basis, count // 2, -1).conj().swapaxes(1, 2)), white
     )[0][0]
-    found = (factors > min(_MIN_DIRECTION * chance, 0.5 * (1 + chance))).sum()
+    found = (factors > min(THRESHOLDS.direction * chance, 0.5 * (1 + chance))).sum()
     return sources.select(np.arange(np.clip(found, 1, _MAX_SOURCES)))
 
 

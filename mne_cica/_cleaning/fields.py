@@ -1,14 +1,16 @@
 """The fields that the file of every ICA has, and where each is in memory."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 
 from mne.preprocessing import ICA
 
-from .._cleaning.findings import pack_findings, unpack_findings
 from .._dsp.profile import Profile
+from .._ica.model import Model
 from .._storage import layout
-from .._storage.schema import Fields
-from .model import Model
+from .._storage.schema import Fields, restore
+from .data.background import Background
+from .findings import pack_findings, unpack_findings
 
 
 class Layout(layout.Layout):
@@ -34,14 +36,20 @@ class Layout(layout.Layout):
         """Return the content of the file."""
         fields = super().to_fields(ica)
         fields["findings_"] = pack_findings(ica.findings_)
-        fields["_profile"] = ica._profile and ica._profile._asdict()
+        fields["spared_"] = pack_findings(ica.spared_)
+        fields["_profile"] = ica._profile and ica._profile.stored()
+        fields["_background"] = ica._background and asdict(ica._background)
         return fields
 
     def restore(self, ica: ICA, stored: Fields) -> None:
         """Give a new estimator the content of a file."""
         super().restore(ica, stored)
         ica.findings_ = unpack_findings(ica.findings_)
-        ica.unchecked_ = dict(ica.unchecked_)
+        ica.spared_ = unpack_findings(ica.spared_)
+        ica.unchecked_, ica.unhandled_ = dict(ica.unchecked_), dict(ica.unhandled_)
+        if ica._bursts_only is None:
+            ica._bursts_only = [*ica.exclude, *ica.exclude_bands]
+        ica._background = ica._background and restore(Background, ica._background)
         ica._profile = ica._profile and Profile.of(ica._profile)
 
 
@@ -63,6 +71,10 @@ _ATTRIBUTES = (
     "findings_",
     "unchecked_",
     "_profile",
+    "spared_",
+    "unhandled_",
+    "_background",
+    "_bursts_only",
 )
 _LEARNT = {
     "info": "info",
@@ -88,4 +100,8 @@ _ADDED: dict[str, object] = {
     "findings_": (),
     "unchecked_": (),
     "_profile": None,
+    "spared_": (),
+    "unhandled_": (),
+    "_background": None,
+    "_bursts_only": None,
 }

@@ -1,0 +1,1 @@
+"""The data as the detectors and the subtraction see them."""

@@ -1,0 +1,87 @@
+"""What a recording is like while nothing stands out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .bands import SLOW, FilterBank, Frames
+
+# A frame counts less once it has this many times the usual whitened power.
+_USUAL, _N_ITER = 1.5, 3
+# Directions with less than this share of the usual power hold nothing but rounding.
+_EMPTY = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """The channels' covariance in each band, without blinks, faults or movement.
+
+    Attributes
+    ----------
+    scales : ndarray, shape (n_channels,)
+        What the channels were divided by.
+    covariances : ndarray, shape (n_bands, n_channels, n_channels)
+        Of the bands from the slow one up.
+    """
+
+    scales: np.ndarray
+    covariances: np.ndarray
+
+    @property
+    def amplitude(self) -> float:
+        """That of a usual channel below the beta rhythm, which mains does not reach."""
+        return float(np.sqrt(np.median(np.diag(self.covariances[:2].sum(axis=0)))))
+
+    def of(self, band: int) -> np.ndarray:
+        """Return the covariance of a band, or of the nearest that was measured."""
+        return self.covariances[np.clip(band - SLOW, 0, len(self.covariances) - 1)]
+
+
+def measure_background(bank: FilterBank, scales: np.ndarray) -> Background:
+    """Measure the bands of some channels."""
+    bands = bank.bands[SLOW:] or [SLOW]
+    return Background(
+        scales, np.array([quiet_covariance(bank.frames(k)) for k in bands])
+    )
+
+
+def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.ndarray:
+    """Return the covariance of the frames in which no direction stands out."""
+    step = max(min(frames.values[:, 0].size // 12_000, len(frames.values) // 150), 1)
+    some = np.flatnonzero(frames.sizes > 0.5 * frames.sizes.max())
+    if usable is not None and usable[some].sum() > 8:
+        some = some[usable[some]]
+    some = some[::step]
+    frames = Frames(
+        frames.values[some], frames.sizes[some], frames.spans, frames.places
+    )
+    power = frames.power(frames.values)
+    for index in range(_N_ITER):
+        # A low quantile is the usual power even of a channel that fails half the time.
+        level = (power / (np.quantile(power, 0.3, axis=0) + 1e-30)).mean(axis=1)
+        weights = (
+            np.maximum(level / (_USUAL * np.quantile(level, 0.4) + 1e-30), 1) ** -3
+        )
+        cov = frames.covariance(weights, np.iinfo(np.int32).max)
+        if index < _N_ITER - 1:
+            power = frames.power(innovations(cov) @ frames.values)
+    return cov
+
+
+def whitener(cov: np.ndarray) -> np.ndarray:
+    """Return (rank, n_channels) filters with unit power and no correlation."""
+    powers, axes = np.linalg.eigh(cov)
+    full = powers > _EMPTY * max(np.median(np.diag(cov)), 1e-6 * powers[-1], 1e-300)
+    return (axes[:, full] / np.sqrt(powers[full])).T
+
+
+def innovations(cov: np.ndarray, maps: np.ndarray | None = None) -> np.ndarray:
+    """Return filters for what the other channels do not predict of each, at unit power.
+
+    With ``maps``, (n_channels, n), it is the same for a source with each of those.
+    """
+    white = whitener(cov)
+    seen = white if maps is None else white @ maps
+    sizes = np.linalg.norm(seen, axis=0)
+    seen = seen * (sizes > 1e-6 * sizes.max(initial=0)) / np.maximum(sizes, 1e-300)
+    return (seen.T @ white).astype(np.float32)

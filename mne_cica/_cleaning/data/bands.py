@@ -1,0 +1,183 @@
+"""The channels in a few broad bands, cut into frames: where dirt stands out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..._dsp.gains import ramp
+from ..._dsp.segments import Segments, without_end_slopes
+
+#: Each band fades in between two frequencies, in Hz, as the one below it fades out.
+#: They hold sweat, movement and the eyes, the rhythms, and muscle.
+EDGES = ((0.03, 0.1), (1 / 3, 1.0), (5.0, 8.0), (14.0, 20.0))
+SLOWEST, SLOW, MIDDLE, FAST = range(4)
+#: The independent samples in a second of each.
+INDEPENDENT = (0.7, 8.0, 16.0, 50.0)
+# The seconds in a frame of each band.
+_FRAMES = (6.0, 1.0, 0.5, 0.4)
+# A band is sampled at no less than this multiple of its upper edge, and this rate.
+_OVERSAMPLING, _LEAST_RATE = 2.5, 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Half-overlapping frames of one band. None crosses a join.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_frames, n_channels, length)
+        The samples under a sine window.
+    sizes : ndarray, shape (n_frames,)
+        How many samples each is worth; fewer at the ends of a segment.
+    spans : ndarray, shape (n_frames, 2)
+        The onset and end of each, in seconds.
+    places : ndarray of int, shape (n_times,)
+        Where each sample lies among the halves of the frames, end to end.
+    """
+
+    values: np.ndarray
+    sizes: np.ndarray
+    spans: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def of(cls, band: Segments, seconds: float) -> "Frames":
+        """Cut some signals into frames of about so many seconds."""
+        hop = max(round(seconds * band.sfreq / 2), 2)
+        counts = -(-band.lengths // hop) + 1
+        firsts = np.cumsum(counts) - counts
+        places = np.arange(band.data.shape[1])
+        places += np.repeat((firsts + 1) * hop - band.starts, band.lengths)
+        padded = np.zeros((len(band.data) + 1, (counts.sum() + 1) * hop), np.float32)
+        for start, first, length in zip(band.starts, firsts, band.lengths, strict=True):
+            where = slice((first + 1) * hop, (first + 1) * hop + length)
+            padded[:-1, where], padded[-1, where] = (
+                band.data[:, start : start + length],
+                1,
+            )
+        windows = sliding_window_view(padded, 2 * hop, 1)[:, ::hop].swapaxes(0, 1)
+        values = np.multiply(windows[:, :-1], _window(2 * hop), order="C")
+        owner = np.repeat(np.arange(len(counts)), counts)
+        limits = (np.arange(len(owner)) - firsts[owner])[:, np.newaxis] + [-1, 1]
+        limits = (limits * hop).clip(0, band.lengths[owner, np.newaxis])
+        spans = band.onsets[owner, np.newaxis] + limits / band.sfreq
+        return cls(values, windows[:, -1] @ _window(2 * hop) ** 2, spans, places)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """What a frame's power is divided by; the few samples at an end count less."""
+        return np.maximum(self.sizes, 0.6 * self.sizes.max())
+
+    def power(self, values: np.ndarray) -> np.ndarray:
+        """Return the mean square, (n_frames, n_rows), of rows of all frames."""
+        return np.einsum("fct,fct->fc", values, values) / self.counts[:, np.newaxis]
+
+    def covariance(self, weights: np.ndarray, most: int = 12_000) -> np.ndarray:
+        """Return the weighted covariance, from frames with up to so many samples."""
+        used = np.flatnonzero(weights > 0)
+        step = min(-(-len(used) * self.values.shape[2] // most), -(-len(used) // 100))
+        used = used[:: max(step, 1)]
+        rows = self.values[used] * np.sqrt(weights[used, None, None], dtype=np.float32)
+        rows = rows.swapaxes(0, 1).reshape(rows.shape[1], -1).astype(float)
+        return rows @ rows.T / max(weights[used] @ self.sizes[used], 1e-300)
+
+    def overlapping(self, spans: np.ndarray, share: float = 0.0) -> np.ndarray:
+        """Return which frames reach into some spans, by more than a share of them."""
+        margin = share * np.diff(self.spans)[:, 0]
+        begun = np.searchsorted(np.sort(spans[:, 0]), self.spans[:, 1] - margin)
+        ended = np.searchsorted(
+            np.sort(spans[:, 1]), self.spans[:, 0] + margin, "right"
+        )
+        return begun > ended
+
+    def add_up(self, chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Turn (len(chosen), n_rows, length) parts of some frames into signals."""
+        _, n_rows, length = values.shape
+        cells = np.zeros((n_rows, len(self.values) + 1, length // 2), np.float32)
+        values = (values * _window(length)).swapaxes(0, 1)
+        cells[:, chosen] += values[..., : length // 2]
+        cells[:, chosen + 1] += values[..., length // 2 :]
+        return cells.reshape(n_rows, -1)[:, self.places]
+
+
+class FilterBank:
+    """Bands that add up to the data, each at a sampling rate that suits it.
+
+    Parameters
+    ----------
+    data : Segments
+        The channels. Their offsets and slowest drift are in no band.
+    scales : ndarray, shape (n_channels,)
+        What they are divided by.
+    """
+
+    def __init__(self, data: Segments, scales: np.ndarray) -> None:
+        self._axis = data.like(data.data[:0])
+        rates = [max(_OVERSAMPLING * high, _LEAST_RATE) for _, high in EDGES[1:]]
+        self._steps = [2 ** max(int(np.log2(data.sfreq / r)), 0) for r in rates] + [1]
+        self._spectra: list[tuple[int, np.ndarray]] = []
+        self._frames: dict[int, Frames] = {}
+        for first, count in data.runs():
+            n, start, step = data.lengths[first], data.starts[first], self._steps[0]
+            n_fft = fft.next_fast_len(-(-n // step), real=True) * step
+            spectra = np.empty((len(scales), count, n_fft), np.float32)
+            for row, own, scale in zip(data.data, spectra, scales, strict=True):
+                pieces = row[start : start + count * n].reshape(count, n)
+                own[:, :n] = without_end_slopes(pieces, round(2 * data.sfreq)) / scale
+            spectra[..., n:] = spectra[..., _mirrored(n, n_fft)[n:]]
+            self._spectra.append(
+                (n, fft.dct(spectra, norm="forward", overwrite_x=True))
+            )
+
+    @property
+    def bands(self) -> list[int]:
+        """The bands that the sampling rate allows."""
+        return [k for k, (_, full) in enumerate(EDGES) if full < 0.4 * self._axis.sfreq]
+
+    def frames(self, band: int) -> Frames:
+        """Return the frames of one band."""
+        if band not in self._frames:
+            self._frames[band] = Frames.of(self._signals(band), _FRAMES[band])
+        return self._frames[band]
+
+    def _signals(self, band: int) -> Segments:
+        step, parts = self._steps[band], []
+        for n, spectra in self._spectra:
+            kept = spectra.shape[-1] // step
+            freqs = np.arange(kept) * self._axis.sfreq / (2 * spectra.shape[-1])
+            gain = ramp(freqs, *EDGES[band])
+            if band != self.bands[-1]:
+                gain -= ramp(freqs, *EDGES[band + 1])
+            values = spectra[..., :kept] * gain.astype(np.float32)
+            values = fft.idct(values, norm="forward", overwrite_x=True)
+            parts.append(values[..., : -(-n // step)].reshape(len(values), -1))
+        axis = self._axis
+        data = parts[0] if len(parts) == 1 else np.hstack(parts)
+        return Segments(data, axis.sfreq / step, -(-axis.lengths // step), axis.onsets)
+
+    def expand(self, band: int, rows: np.ndarray) -> np.ndarray:
+        """Return signals at the rate of one band at that of the data."""
+        if (step := self._steps[band]) == 1:
+            return rows
+        parts, done = [], 0
+        for n, spectra in self._spectra:
+            (_, count, n_fft), m = spectra.shape, -(-n // step)
+            pieces = rows[:, done : done + count * m].reshape(len(rows), count, m)
+            weights = fft.dct(pieces[..., _mirrored(m, n_fft // step)], norm="forward")
+            full = fft.idct(weights, n=n_fft, norm="forward")
+            parts.append(full[..., :n].reshape(len(rows), -1))
+            done += count * m
+        return np.hstack(parts)
+
+
+def _mirrored(n: int, length: int) -> np.ndarray:
+    """Return the indices that continue ``n`` samples by their mirror images."""
+    steps = np.arange(length) % (2 * n)
+    return np.minimum(steps, 2 * n - 1 - steps)
+
+
+def _window(length: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)

@@ -1,0 +1,124 @@
+"""Finding what is no signal at all: zeros, held values, wild samples and steps."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..._dsp.segments import Segments, runs
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """What counts as a gap. Sizes are of the steps from one sample to the next.
+
+    Attributes
+    ----------
+    cell : float
+        The seconds over which a channel must stand still; a coarse converter repeats a
+        value a few times.
+    still : float
+        The share of its usual step below which it does. A filter leaves a little.
+    jump : float
+        The multiple of its usual step that is a jump. Spikes reach about 20.
+    alone : float
+        The multiple of the steps around it, which a burst of muscle does not reach.
+    many : float
+        The share of the channels from which a fault is the recording's.
+    shortest : float
+        The seconds below which a piece between gaps cannot be filtered.
+    """
+
+    cell: float = 0.1
+    still: float = 0.01
+    jump: float = 50.0
+    alone: float = 12.0
+    many: float = 0.5
+    shortest: float = 0.05
+
+
+THRESHOLDS = Thresholds()
+_SAMPLED = 4000
+
+
+def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
+    """Cut out the gaps of all channels, and find those of single ones.
+
+    Returns the rest, the (n, 2) onsets and ends of the gaps, and the (n, 3) channels,
+    onsets and ends of the others.
+    """
+    n_channels, n_times = data.data.shape
+    size = max(round(THRESHOLDS.cell * data.sfreq), 8)
+    if n_times < 4 * size:
+        return data, np.empty((0, 2)), np.empty((0, 3))
+    still, jumps = np.zeros((2, n_channels, n_times), bool)
+    for row, own_still, own_jumps in zip(data.data, still, jumps, strict=True):
+        steps = np.abs(np.diff(row, prepend=row[1]))
+        steps[data.starts[1:]] = steps[data.starts[1:] - 1]
+        _screen(steps, size, own_still, own_jumps)
+    jumps[:, data.starts] = False
+    least = max(THRESHOLDS.many * n_channels, 1)
+    gone, cuts = _shared(still, least), _shared(jumps, least)
+    own = [
+        (channel, *span)
+        for channel in np.flatnonzero((still | jumps).any(axis=1))
+        for span in data.spans_of(
+            (still[channel] | _between(jumps[channel] & ~cuts, size)) & ~gone
+        )
+    ]
+    if not (gone.any() or cuts.any()):
+        return data, np.empty((0, 2)), np.reshape(own, (-1, 3))
+    gone |= _between(cuts, size)
+    rest = data.select(~gone, np.flatnonzero(cuts), THRESHOLDS.shortest)
+    return rest, data.spans_of(gone | cuts), np.reshape(own, (-1, 3))
+
+
+def _screen(steps: np.ndarray, size: int, still: np.ndarray, jumps: np.ndarray) -> None:
+    """Mark the samples at which one channel stands still, and its jumps."""
+    largest = np.maximum.reduceat(steps, np.arange(0, len(steps), size))
+    sample = steps[:: -(-len(steps) // _SAMPLED)]
+    # Most of a recording may be zeros, which say nothing of its usual step.
+    live = sample[sample > THRESHOLDS.still * np.quantile(largest, 0.75) / 10]
+    if not len(live):
+        still[:] = True
+        return
+    usual = np.median(live)
+    if largest.min() < THRESHOLDS.still * usual:
+        for start, stop in runs(steps < THRESHOLDS.still * usual):
+            if stop - start >= size:
+                still[max(start - 1, 0) : stop] = True
+    if largest.max() > THRESHOLDS.jump * usual:
+        found = np.flatnonzero(steps > THRESHOLDS.jump * usual)
+        near = (found[:, np.newaxis] + np.arange(-size, size + 1)).clip(
+            0, len(steps) - 1
+        )
+        jumps[found] = steps[found] > THRESHOLDS.alone * np.median(steps[near], axis=1)
+
+
+def _shared(marks: np.ndarray, least: float) -> np.ndarray:
+    some = marks[marks.any(axis=1)]
+    return some.sum(axis=0) >= least
+
+
+def _between(jumps: np.ndarray, size: int) -> np.ndarray:
+    """Return the samples between jumps that follow closely: the wild ones."""
+    wild, found = np.zeros_like(jumps), np.flatnonzero(jumps)
+    for start, stop in pairwise(found):
+        wild[start:stop] = stop - start <= size
+    return wild
+
+
+def bridge(data: Segments, failed: np.ndarray, only_missing: bool = False) -> None:
+    """Draw a line across the times at which a channel failed, in place."""
+    for channel in np.unique(failed[:, 0]).astype(int):
+        row = data.data[channel]
+        lost = data.mask_of(failed[failed[:, 0] == channel, 1:])
+        if only_missing:
+            lost &= ~np.isfinite(row)
+        for first, length in zip(data.starts, data.lengths, strict=True):
+            piece, holes = row[first : first + length], lost[first : first + length]
+            if holes.all():
+                piece[:] = np.nan_to_num(piece[0], posinf=0, neginf=0)
+            elif holes.any():
+                known = np.flatnonzero(~holes)
+                piece[holes] = np.interp(np.flatnonzero(holes), known, piece[known])

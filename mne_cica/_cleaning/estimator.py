@@ -1,0 +1,323 @@
+"""The methods with which an ICA finds artefacts, shows them and subtracts them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._dsp.profile import Profile
+from .._dsp.response import EVERYTHING
+from .._ica.adaptation import adapted
+from .._ica.base import BaseICA, Request
+from .._ica.model import Model
+from .._ica.subtraction import choose_marks, choose_removals, subtract
+from .._parallel import own_threads, thread_limit
+from .._recordings.recording import Recording
+from .._selection import check_indices, flatten_indices
+from .._types import Fittable, Frequencies, Indices, Names, Verbose
+from . import marks
+from .components import estimate_components, measure_components
+from .data.background import Background
+from .data.sample import placed, undropped
+from .deferred import Deferring
+from .detection import Search
+from .evidence.figure import plot_evidence
+from .evidence.gather import gather_evidence
+from .findings import Finding, as_table
+from .kind import DEFAULT_KINDS, check_kinds
+from .kinds.line.components import score_line_noise
+from .origin.judge import Judge
+from .removal import Removal, Step, edit_within, linear_steps, split_marks, steps_for
+
+
+class CleaningICA(Deferring, BaseICA):
+    """An ICA that knows the kinds of artefact."""
+
+    _profile: Profile | None
+    _background: Background | None
+    # Release 0.1 took only the bursts of a marked component. Its marks still do that.
+    _bursts_only: list[int]
+    findings_: list[Finding]
+    spared_: list[Finding]
+    unchecked_: dict[str, str]
+    unhandled_: dict[str, str]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks what has been added since.
+        if "_model" in state:
+            marked = [*state["exclude"], *state["exclude_bands"]]
+            state = _nothing_found() | {"_bursts_only": marked} | state
+        self.__dict__.update(state)
+
+    def _hold(self, model: Model, recording: Recording, **own: object) -> None:
+        own["_profile"] = measure_components(model, recording)
+        super()._hold(model, recording, **_nothing_found() | own)
+
+    def _record(self, search: Search) -> list[Finding]:
+        """Mark what a search has found, in place of older findings of its kinds."""
+        findings = search.attributed(self._model)
+        marks.record(self, search.kinds, findings, search.spared, search.unchecked)
+        self.unhandled_, self._background = search.unhandled, search.context.background
+        return findings
+
+    def _removal(
+        self, findings: Iterable[Finding], by_hand: dict[int, np.ndarray] | None = None
+    ) -> Removal:
+        """Return what subtracts some findings and components under targeted rules."""
+        background, findings = self._background, list(findings)
+        steps = steps_for(findings, with_dirt=background is not None)
+        if by_hand:
+            estimate = partial(
+                estimate_components,
+                self._model,
+                by_hand,
+                self._profile,
+                self._bursts_only,
+            )
+            steps.append(Step("component", estimate))
+        judge = Judge(placed(self.info), background.scales) if background else None
+        return Removal(steps, background, judge)
+
+    def _targets(self) -> Removal:
+        """Return what a targeted ``apply`` does with the present marks."""
+        marked = choose_marks(
+            self.n_components_, None, [self.exclude], self.exclude_bands
+        )
+        return self._removal(*split_marks(self.findings_, marked))
+
+    def _subtract(self, recording: Recording, request: Request) -> None:
+        model, findings = self._model, [] if request.only_marked else self.findings_
+        recording = adapted(
+            model, getattr(recording, "plain", recording), request.targeted
+        )
+        if request.targeted:
+            if recording.kind == "evoked":
+                raise ValueError(
+                    "Targeted subtraction needs to see each artefact, and an average "
+                    "hides them. Apply it to the Epochs and average those, or pass "
+                    "targeted=False."
+                )
+            edit = self._removal(*split_marks(findings, request.marks)).subtract_from
+        elif steps := linear_steps(findings):
+
+            def edit(draft: Recording) -> None:  # type: ignore[misc]
+                Removal(steps).subtract_from(draft)
+                if responses := choose_removals(model, request.marks, EVERYTHING):
+                    subtract(model, draft, responses, None, (0, draft.n_times))
+
+        else:
+            return super()._subtract(recording, request)
+        with thread_limit(self._n_jobs):
+            edit_within(edit, model.mean, recording, *request[1:4])
+
+    @mne.verbose
+    def find_bads(
+        self,
+        inst: Fittable,
+        kinds: str | Iterable[str] = DEFAULT_KINDS,
+        *,
+        eog: Names = None,
+        ecg: Names = None,
+        references: Names = None,
+        line_freq: Frequencies = None,
+        verbose: Verbose = None,
+    ) -> pd.DataFrame:
+        """Find artefacts, and mark them for :meth:`apply`.
+
+        This fills ``findings_``, ``labels_``, ``exclude`` and ``exclude_bands``, in
+        place of what it found of the same kinds before. If the data cannot show a kind,
+        it warns and notes why in ``unchecked_``. See :ref:`cleaning`.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs
+            The data, filtered or not. They are left as they are.
+        kinds : str | sequence of str
+            What to look for, as in :func:`mne_cica.clean`.
+        eog, ecg : str | list of str | None
+            The leads. None takes those that the channels' types, names or signals point
+            to. Neither is needed.
+        references : str | list of str | None
+            Channels that record an artefact and no brain signal, such as accelerometers
+            or wire loops. Naming any adds ``"ref"`` to ``kinds``. None takes the MEG
+            reference channels.
+        line_freq : float | sequence of float | None
+            The rate of a stimulator whose comb to remove, or the frequency of mains.
+            Mains is looked for in any case; naming it also removes its faintest
+            aliases.
+        verbose : bool | str | int | None
+            The logging level; see :func:`mne.verbose`.
+
+        Returns
+        -------
+        table : instance of pandas.DataFrame
+            A row for each artefact: its ``component`` (-1 if it makes up none), its
+            ``kind``, the ``bands`` in which it is removed, the ``evidence``, and as
+            ``score`` its share of the component's power in those bands; its ``origin``
+            and the ``channels`` to which it is confined. The last rows are ``spared``:
+            they looked like artefacts, and stay. ``spared_`` keeps those.
+        """
+        recording = self._recording(undropped(inst))
+        named: dict[str, Any] = {"eog": eog, "ecg": ecg, "references": references}
+        with thread_limit(self._n_jobs), own_threads():
+            search = Search([recording], kinds, self.info, line_freq=line_freq, **named)
+            search.run()
+            search.note(search.removal().survey(recording))
+            search.conclude()
+            return as_table(self._record(search), search.spared, search.unchecked)
+
+    def plot_evidence(
+        self, inst: Fittable, picks: Indices = None, *, show: bool = True
+    ) -> list[Figure]:
+        """Plot why each artefact is removed, and what targeted subtraction takes.
+
+        A figure has the map of what is subtracted (bars, if the channels have no
+        positions) and the component's time course. For the channel that loses most it
+        has the spectrum, the average around the artefact's events and an excerpt, each
+        before and after, from 1 Hz on. Epochs lie end to end.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs
+            The data before cleaning: those that :meth:`find_bads` saw.
+        picks : int | array-like of int | None
+            The components, marked or not. None takes the marked ones, and then the
+            findings that make up no component, such as mains, and last what was spared.
+        show : bool
+            Whether to show the figures.
+
+        Returns
+        -------
+        figs : list of matplotlib.figure.Figure
+            One for each component and kind of artefact, labelled as ``"ICA003: eog"``.
+        """
+        self._check_fitted()
+        n = self.n_components_
+        marked = choose_marks(n, None, [self.exclude], self.exclude_bands)
+        chosen = None if picks is None else check_indices("picks", picks, n)
+        return plot_evidence(list(gather_evidence(self, inst, marked, chosen)), show)
+
+    def unmark(
+        self, components: Indices = None, kinds: str | Iterable[str] = ()
+    ) -> Self:
+        """Overrule :meth:`find_bads`, so that :meth:`apply` leaves something in.
+
+        Parameters
+        ----------
+        components : int | array-like of int | None
+            Components to keep at all frequencies.
+        kinds : str | sequence of str
+            Kinds of artefact to keep, also where they make up no component.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        self._check_fitted()
+        indices = check_indices("components", components, self.n_components_)
+        found = [finding.kind for finding in self.findings_]
+        marks.unmark(self, indices, check_kinds(kinds, found))
+        return self
+
+    def remove_spared(self, indices: Indices = None) -> Self:
+        """Overrule the judge, so that targeted :meth:`apply` removes what it spared.
+
+        Look at :meth:`plot_evidence` first: a discharge that is erased cannot be seen.
+
+        Parameters
+        ----------
+        indices : int | array-like of int | None
+            Places in ``spared_``; None takes all. They move to ``findings_``.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        self._check_fitted()
+        every = range(len(self.spared_))
+        chosen = every if indices is None else flatten_indices("indices", indices)
+        if wrong := [k for k in chosen if k not in every]:
+            raise ValueError(
+                f"spared_ has {len(every)} entries, so indices cannot hold {wrong}."
+            )
+        self.findings_ = self.findings_ + [
+            replace(finding, evidence=f"removed as asked: {finding.evidence}")
+            for k, finding in enumerate(self.spared_)
+            if k in chosen
+        ]
+        self.spared_ = [f for k, f in enumerate(self.spared_) if k not in chosen]
+        return self
+
+    @mne.verbose
+    def find_bads_line(
+        self,
+        inst: Fittable,
+        line_freq: float | None = None,
+        threshold: float = 0.5,
+        *,
+        exclude_bands: bool = False,
+        verbose: Verbose = None,
+    ) -> tuple[list[int], np.ndarray]:
+        """Find the components that carry mains or its harmonics.
+
+        The result is also stored in ``labels_``: under ``"line"``, for each harmonic
+        under a key such as ``"line/100"``, and under mne-icalabel's ``"line_noise"``.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs
+            The data.
+        line_freq : float | None
+            The nominal mains frequency; the true one is found near it. None takes
+            ``inst.info["line_freq"]``, or else whichever of 50 and 60 Hz is stronger.
+        threshold : float
+            The score above which a component is reported.
+        exclude_bands : bool
+            If True, mark each one for removal within 2 Hz of the harmonics that it
+            carries, as :meth:`exclude_band` does. That spares its other frequencies.
+        verbose : bool | str | int | None
+            The logging level; see :func:`mne.verbose`.
+
+        Returns
+        -------
+        line_idx : list of int
+            The components, by falling score.
+        scores : ndarray, shape (n_components,)
+            The share of a component's power within 4 Hz of a harmonic that is in a
+            narrow peak on it, at the harmonic where that is largest.
+        """
+        self._check_fitted()
+        if not 0 < threshold < 1:
+            raise ValueError(f"threshold must be between 0 and 1, got {threshold}.")
+        harmonics = score_line_noise(
+            self.get_sources(inst), self._model.ranges, line_freq
+        )
+        best = np.max([harmonic.scores for harmonic in harmonics], axis=0)
+        order = np.argsort(-best, kind="stable")
+        for key in [key for key in self.labels_ if key.startswith("line/")]:
+            del self.labels_[key]
+        marks.set_label(self, "line", order[best[order] > threshold].tolist())
+        for harmonic in harmonics:
+            if found := order[harmonic.scores[order] > threshold].tolist():
+                self.labels_[f"line/{harmonic.nominal:g}"] = found
+                if exclude_bands:
+                    self.exclude_band(found, *harmonic.band)
+        return list(self.labels_["line"]), best
+
+
+def _nothing_found() -> dict[str, object]:
+    return {
+        "findings_": [],
+        "spared_": [],
+        "unchecked_": {},
+        "unhandled_": {},
+        "_background": None,
+        "_bursts_only": [],
+    }

@@ -1,0 +1,62 @@
+"""Whether an event in an ocular source is shaped like a blink or a glance."""
+
+import numpy as np
+
+from ...._dsp.gains import ramp
+from ...._dsp.segments import Segments
+from .thresholds import THRESHOLDS
+
+# Shapes are read at this rate, in this band (Hz), over these seconds on each side.
+_RATE, _BAND, _REACH = 80.0, (1.0, 15.0), 0.6
+# Blinks in quick succession swing too, but in this band their peaks are one-sided.
+_UPPER = (3.5, 8.0)
+# The seconds from a peak in which its steepest point lies, and those from that point
+# at which the levels before and after it are read.
+_STEEPEST, _LEVELS = 0.2, (0.05, 0.11)
+
+
+def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
+    """Return the evidence for the eyes in the shape of a course around some samples.
+
+    Lids and eyeballs have mass, and stay a while where they have moved to. A spike is
+    back within some tens of milliseconds, and a rhythm swings evenly to both sides.
+    """
+    coarse = course.decimated(_RATE).above(_BAND[0]).band(0, _BAND[1])
+    centres = coarse.samples_at(course.times(samples))[0][:, np.newaxis]
+    first = coarse.starts[piece := coarse.piece_of(centres)]
+    where = centres + np.arange(-(reach := round(_REACH * coarse.sfreq)), reach + 1)
+    where = where.clip(first, first + coarse.lengths[piece] - 1)
+    waves, upper = coarse.data[0, where], coarse.band(*_UPPER).data[0, where]
+    spike = ramp(_persistence(waves, coarse.sfreq), *THRESHOLDS.persistence[::-1])
+    unlike = np.maximum(spike, _swing(waves, upper))
+    return THRESHOLDS.suspicion - THRESHOLDS.misshapen * unlike
+
+
+def _persistence(waves: np.ndarray, rate: float) -> np.ndarray:
+    """Return how much of its steepest change each wave keeps for a while."""
+    middle, near = waves.shape[1] // 2, round(_STEEPEST * rate)
+    slopes = np.gradient(waves, axis=1)[:, middle - near : middle + near + 1]
+    rows, steepest = (
+        np.arange(len(waves))[:, None],
+        np.abs(slopes).argmax(axis=1)[:, None],
+    )
+    start, stop = (max(round(edge * rate), 1) for edge in _LEVELS)
+    around = waves[rows, middle - near + steepest + np.arange(-stop, stop + 1)]
+    count = stop - start + 1
+    kept = around[:, -count:].mean(axis=1) - around[:, :count].mean(axis=1)
+    return (
+        kept * np.sign(slopes[rows, steepest][:, 0]) / (np.ptp(around, axis=1) + 1e-300)
+    )
+
+
+def _swing(waves: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return from 0 to 1 whether each wave goes on into its own mirror image."""
+    power = np.abs(np.fft.rfft(waves, 2 * waves.shape[1])) ** 2
+    likeness = np.fft.irfft(power)[:, : waves.shape[1] // 2]
+    trough = -likeness.min(axis=1) / (likeness[:, 0] + 1e-300)
+    sides = np.sort([upper.max(axis=1), -upper.min(axis=1)], axis=0)
+    even = sides[0] / (sides[1] + 1e-300)
+    slopes = np.abs(np.diff(waves))
+    crest = slopes.max(axis=1) / np.sqrt((slopes**2).mean(axis=1) + 1e-300)
+    smooth = ramp(crest, *THRESHOLDS.crest[::-1])
+    return ramp(trough, *THRESHOLDS.swing) * ramp(even, *THRESHOLDS.evenness) * smooth

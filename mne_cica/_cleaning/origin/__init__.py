@@ -1,0 +1,1 @@
+"""The judge of where a signal comes from."""

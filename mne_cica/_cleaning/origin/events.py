@@ -1,0 +1,139 @@
+"""Judging each event of a source, since a filter passes more than the artefact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ..._dsp.segments import Segments
+from ..data.bands import INDEPENDENT
+from ..data.block import Block, Event
+from .judge import Case, Noise
+
+# Peaks closer than this, in seconds, are one event, and its map is measured over as
+# long on each side. Its tails reach further, with up to this share of its power.
+_APART, _TAILS, _TAIL_POWER = 0.35, 0.8, 0.15
+# An event lasts while it has this share of its peak power.
+_EDGE = 0.02
+# The seconds over which the subtraction fades out around one that is spared.
+_FADE = 0.06
+# Power is followed at no more than about this rate, in Hz.
+_RATE = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The events in one time course.
+
+    Attributes
+    ----------
+    samples : ndarray of int, shape (n_events,)
+        Where each is strongest.
+    extents : ndarray of int, shape (n_events, 2)
+        Where each starts and stops.
+    power : ndarray, shape (n_events,)
+        How strong it is there.
+    """
+
+    samples: np.ndarray
+    extents: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def of(cls, course: Segments, least: float = 0.0) -> "Peaks":
+        """Find the peaks of one row's power that exceed a level."""
+        step = max(int(course.sfreq / _RATE), 1)
+        rate, squares = course.sfreq / step, course.data[0] ** 2
+        power = np.add.reduceat(squares, np.arange(0, len(squares), step)) / step
+        power = ndimage.gaussian_filter1d(power, 0.04 * rate)
+        around = ndimage.maximum_filter1d(power, 2 * round(_TAILS * rate) + 1)
+        height = np.pad(np.maximum(_TAIL_POWER * around, least + 1e-300), 1)
+        peaks = (
+            signal.find_peaks(np.pad(power, 1), height, distance=_APART * rate)[0] - 1
+        )
+        if len(peaks):  # what is left of rounding is no event
+            peaks = peaks[power[peaks] > 1e-6 * np.quantile(power[peaks], 0.9)]
+        middles = np.r_[0, (peaks[1:] + peaks[:-1] + 1) // 2, len(power)]
+        extents = np.empty((len(peaks), 2), int)
+        for k, peak in enumerate(peaks):
+            own = power[middles[k] : middles[k + 1]]
+            strong = middles[k] + np.flatnonzero(own >= _EDGE * power[peak])
+            strong = strong[np.abs(strong - peak) < 2 * rate]
+            extents[k] = strong[0], strong[-1] + 1
+        samples = (peaks * step + step // 2).clip(max=len(squares) - 1)
+        piece = course.piece_of(samples)[:, np.newaxis]
+        first = course.starts[piece]
+        extents = (extents * step).clip(first, first + course.lengths[piece])
+        return cls(samples, extents, power[peaks])
+
+
+def event_maps(
+    data: Segments, course: Segments, samples: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Regress the channels on a course around some samples.
+
+    Returns the maps, (n_channels, n_events), and the variance that unit noise with one
+    independent sample a second would give each.
+    """
+    variances = np.zeros(len(samples))
+    reach, maps = round(_APART * data.sfreq), np.zeros((len(data.data), len(samples)))
+    for k, (sample, piece) in enumerate(
+        zip(samples, data.piece_of(samples), strict=True)
+    ):
+        first = max(sample - reach, data.starts[piece])
+        last = min(sample + reach + 1, data.starts[piece] + data.lengths[piece])
+        times = np.arange(first - sample, last - sample) / (reach + 1)
+        taper, own = 1 - times**2, course.data[0, first:last]
+        # Weights without level or slope keep offsets and drift out of the map.
+        trend = np.stack([np.ones(len(times)), times])
+        own = (
+            own
+            - np.linalg.pinv(trend * taper @ trend.T) @ (trend @ (taper * own)) @ trend
+        )
+        weights = taper * own
+        weights /= weights @ own + 1e-300
+        maps[:, k], variances[k] = data.data[:, first:last] @ weights, weights @ weights
+    return maps, variances * data.sfreq
+
+
+def screen(
+    block: Block,
+    course: Segments,
+    part: Segments,
+    peaks: Peaks,
+    band: int,
+    case: Case,
+    suspicion: Callable[[Segments, np.ndarray], np.ndarray | float],
+    known: np.ndarray | None = None,
+    source: int = -1,
+) -> list[Event]:
+    """Take out of an artefact's ``part`` the events that cortex explains better.
+
+    Their maps are measured on ``course``. ``suspicion`` says how much that is shaped
+    like the artefact at some samples, and ``known`` has the artefact's own maps.
+    """
+    spared = np.zeros(len(peaks.samples), bool)
+    if block.judge and block.background and len(spared):
+        maps, variances = event_maps(block.data, course, peaks.samples)
+        noise = Noise(block.background.of(band), variances / INDEPENDENT[band])
+        evidence = block.judge.weigh(maps, case, known, noise, whiten=True).evidence
+        if known is None:  # the model's maps alone are too rough for that
+            evidence = np.maximum(
+                evidence, block.judge.weigh(maps, case, None, noise).evidence
+            )
+        spared = evidence + suspicion(course, peaks.samples) < 0
+    if spared.any():
+        middles = (peaks.samples[1:] + peaks.samples[:-1]) // 2
+        sizes = np.diff(np.r_[0, middles, part.data.shape[1]])
+        part.data[:] *= part.like(np.repeat(1.0 - spared, sizes)).smoothed(_FADE).data
+    onsets, times = part.times(peaks.extents[:, 0]), part.times(peaks.samples)
+    durations = np.diff(peaks.extents)[:, 0] / part.sfreq
+    return [
+        Event(
+            onsets[k], durations[k], times[k], source, (), "spared", maps[:, k] * size
+        )
+        if spared[k]
+        else Event(onsets[k], durations[k], times[k], source)
+        for k, size in enumerate(np.sqrt(peaks.power))
+    ]
