@@ -209,7 +209,9 @@ class BaseICA(ICA):
         decompose = self._plan(recording, decim)
         warn_of_preparation(inst, start=start, stop=stop, reject=reject, flat=flat)
         logger.info(f"Fitting {type(self).__name__} to {len(recording.picks)} channels")
-        problem = pose_problem(recording, self.n_components, self.noise_cov, decim)
+        problem = pose_problem(
+            recording, self.n_components, self.noise_cov, decim, self.n_pca_components
+        )
         model = decompose(problem)
         self._hold(model, recording)
         logger.info(f"Fitting took {perf_counter() - began:.1f} s.")

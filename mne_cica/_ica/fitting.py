@@ -70,11 +70,14 @@ def pose_problem(
     n_components: float | None,
     noise_cov: mne.Covariance | None,
     decim: int,
+    n_pca_components: float | None = None,
 ) -> Problem:
     """Scale the data, find their principal components and count those to unmix."""
     with single_blas_thread():
         space = fit_sensor_space(recording, noise_cov)
         count = count_components(n_components, space.variances, space.rank)
+        if n_pca_components is not None:
+            count = _within_pca(count, n_components, n_pca_components, space.variances)
         if count == 1:
             raise RuntimeError(
                 f"One PCA component captures all that n_components={n_components} "
@@ -83,6 +86,32 @@ def pose_problem(
             )
         logger.info(f"Selecting {count} components; the rank is {space.rank}")
         return Problem(recording, space, count, decim, survey(recording, space, count))
+
+
+def _within_pca(
+    count: int, asked: float | None, n_pca_components: float, variances: np.ndarray
+) -> int:
+    """Hold the components to those that ``apply`` will keep, as MNE's fit does."""
+    total = len(variances)
+    if (
+        not 0
+        < n_pca_components
+        <= (1 if isinstance(n_pca_components, float) else total)
+    ):
+        raise ValueError(
+            f"n_pca_components ({n_pca_components}) must be a share of the variance, "
+            f"or at most the number of PCA components ({total})."
+        )
+    most = int(n_pca_components)
+    if isinstance(n_pca_components, float):
+        shares = variances.cumsum() / variances.sum()
+        most = int((shares <= n_pca_components).sum()) + 1
+    if asked is not None and count > most:
+        raise RuntimeError(
+            f"n_components={asked} requires {count} PCA values, but n_pca_components "
+            f"({n_pca_components}) results in only {most}. Raise it, or make it None."
+        )
+    return min(count, most)
 
 
 def warn_of_preparation(inst: Fittable, **raw_only: object) -> None:

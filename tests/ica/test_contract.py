@@ -385,3 +385,22 @@ def test_a_missing_channel_is_caught_as_in_mne(ica, raw, epochs):
 def test_non_convergence_is_caught_as_in_mne(cls, make_raw, category):
     with pytest.warns(category, match="did not converge"):
         cls(5, max_iter=1, **SEED).fit(make_raw(30))
+
+
+@pytest.mark.parametrize("preset", [4, 0.9])
+def test_a_preset_n_pca_components_limits_the_fit(cls, make_raw, preset):
+    raw, ica = make_raw(30), cls(**SEED)
+    ica.n_pca_components = preset
+    variances = np.linalg.eigvalsh(np.cov(raw.get_data()))[::-1]
+    expected = (
+        4 if preset == 4 else (variances.cumsum() < 0.9 * variances.sum()).sum() + 1
+    )
+    assert ica.fit(raw).n_components_ == expected
+    kept = ica.apply(raw.copy()).get_data()
+    assert np.linalg.matrix_rank(np.cov(kept), 1e-8 * variances[0]) == expected
+    ica.n_components = 9
+    with pytest.raises(RuntimeError, match="requires 9 PCA values"):
+        ica.fit(raw)
+    ica.n_pca_components = 11
+    with pytest.raises(ValueError, match="number of PCA components"):
+        ica.fit(raw)
