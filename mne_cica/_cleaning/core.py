@@ -364,6 +364,7 @@ def _fit(estimator: CleaningICA, data: Fittable, own: bool, targeted: bool) -> N
         decim = max(round(recording.n_samples / recording.sfreq / _ROUGH_SECONDS), 1)
     with own_threads():
         estimator.fit(data, recording.picks, decim=decim)
+    estimator._provenance["targeted"] = targeted
 
 
 def prepared(

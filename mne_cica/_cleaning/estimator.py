@@ -14,6 +14,13 @@ from .._dsp.profile import Profile
 from .._dsp.response import EVERYTHING
 from .._ica.adaptation import adapted
 from .._ica.base import BaseICA, Request
+from .._ica.description import (
+    Description,
+    count,
+    describe_data,
+    describe_software,
+    note_provenance,
+)
 from .._ica.model import Model
 from .._ica.subtraction import choose_marks, choose_removals, subtract
 from .._parallel import own_threads, thread_limit
@@ -25,6 +32,7 @@ from .components import estimate_components, measure_components
 from .data.background import Background
 from .data.sample import placed, undropped
 from .deferred import Deferring
+from .description import describe_cleaning
 from .detection import Search
 from .evidence.figure import plot_evidence
 from .evidence.gather import gather_evidence
@@ -42,6 +50,7 @@ class CleaningICA(Deferring, BaseICA):
     _background: Background | None
     # Release 0.1 took only the bursts of a marked component. Its marks still do that.
     _bursts_only: list[int]
+    _provenance: dict[str, Any]
     findings_: list[Finding]
     spared_: list[Finding]
     unchecked_: dict[str, str]
@@ -56,12 +65,15 @@ class CleaningICA(Deferring, BaseICA):
 
     def _hold(self, model: Model, recording: Recording, **own: object) -> None:
         own["_profile"] = measure_components(model, recording)
+        own["_provenance"] = note_provenance(recording)
         super()._hold(model, recording, **_nothing_found() | own)
 
     def _record(self, search: Search) -> list[Finding]:
         """Mark what a search has found, in place of older findings of its kinds."""
         findings = search.attributed(self._model)
         marks.record(self, search.kinds, findings, search.spared, search.unchecked)
+        kinds = sorted({*self._provenance.get("kinds", ()), *search.kinds})
+        self._provenance = self._provenance | {"kinds": kinds}
         self.unhandled_, self._background = search.unhandled, search.context.background
         return findings
 
@@ -311,6 +323,50 @@ class CleaningICA(Deferring, BaseICA):
                     self.exclude_band(found, *harmonic.band)
         return list(self.labels_["line"]), best
 
+    def describe_methods(self, *, targeted: bool | None = None) -> str:
+        """Return a paragraph for the methods of a paper, and its references.
+
+        It gives the versions that made the fit, the data and the settings, and what is
+        removed with the present marks. Add what you did before and after.
+
+        Parameters
+        ----------
+        targeted : bool | None
+            How you subtract; see :meth:`apply`. None is as :func:`mne_cica.clean` did
+            if that made the model, and otherwise False, as for :meth:`apply`.
+
+        Returns
+        -------
+        text : str
+            The paragraph, a blank line, and one reference on each line.
+
+        Examples
+        --------
+        >>> import mne_cica
+        >>> raw = mne_cica.simulation.simulate_recording(duration=60, rng=0).raw
+        >>> print(mne_cica.SpectralICA(5, rng=0).fit(raw).describe_methods())
+        The data were processed with mne-cica ... 60 s of 32 EEG channels ...
+
+        References
+        ----------
+        ...
+        """
+        self._check_fitted()
+        if targeted is None:
+            targeted = self._provenance.get("targeted", False)
+        describe_software(text := Description(), self._provenance)
+        self._describe_fit(
+            text,
+            f"{count(self.n_components_, 'component')} were estimated from "
+            + describe_data(self.info, self._provenance),
+        )
+        describe_cleaning(text, self, targeted)
+        return str(text)
+
+    def _describe_fit(self, text: Description, subject: str) -> None:
+        """Add how the components were found, in a sentence that begins as given."""
+        raise NotImplementedError
+
 
 def _nothing_found() -> dict[str, object]:
     return {
@@ -319,5 +375,6 @@ def _nothing_found() -> dict[str, object]:
         "unchecked_": {},
         "unhandled_": {},
         "_background": None,
+        "_provenance": {},
         "_bursts_only": [],
     }

@@ -74,6 +74,7 @@ _ATTRIBUTES = (
     "spared_",
     "unhandled_",
     "_background",
+    "_provenance",
     "_bursts_only",
 )
 _LEARNT = {
@@ -103,5 +104,6 @@ _ADDED: dict[str, object] = {
     "spared_": (),
     "unhandled_": (),
     "_background": None,
+    "_provenance": {},
     "_bursts_only": None,
 }

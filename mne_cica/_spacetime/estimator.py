@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -11,6 +11,7 @@ from mne.channels import DigMontage
 
 from .._checks import check_int, check_positive, check_rng
 from .._ica.attributes import Fitted
+from .._ica.description import note_provenance
 from .._mne import logger, warn
 from .._recordings.recording import Recording
 from .._storage.hdf5 import write_fields
@@ -19,6 +20,7 @@ from .._types import Fittable, Indices, Instance, Panels, PathLike, Picks, Seed,
 from ..solvers._solve import Settings
 from . import apply, plots
 from .choices import check_grouping, check_groups, find_groups, removed_processes
+from .description import describe
 from .fit import fit_model
 from .model import LAYOUT, PAPER_BANDS, Bands, SpaceTimeModel
 
@@ -115,6 +117,7 @@ class SpaceTimeICA(Stored[SpaceTimeModel]):
     """
 
     _layout = LAYOUT
+    _provenance: dict[str, Any] | None = None
 
     info = Fitted[mne.Info]()
     ch_names = Fitted[list[str]]()
@@ -238,6 +241,7 @@ class SpaceTimeICA(Stored[SpaceTimeModel]):
         )
         groups = find_groups(model, self.group_by, self.n_processes)
         self._model, self.exclude = replace(model, groups=groups), []
+        self._provenance = note_provenance(recording)
         logger.info(f"Fitted {self!r}")
         return self
 
@@ -562,6 +566,18 @@ class SpaceTimeICA(Stored[SpaceTimeModel]):
         """
         write_fields(fname, LAYOUT.estimator, self._to_fields(), overwrite=overwrite)
         return self
+
+    def describe_methods(self) -> str:
+        """Return a paragraph for the methods of a paper, and its references.
+
+        Returns
+        -------
+        text : str
+            The versions, the data, the settings and the processes that are removed;
+            then a blank line, and one reference on each line.
+        """
+        self._fitted()
+        return describe(self, self._provenance or {})
 
     def _check_parameters(self) -> Settings:
         n_components = check_int("n_components", self.n_components)

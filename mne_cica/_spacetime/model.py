@@ -93,6 +93,7 @@ LAYOUT = Layout(
         "max_iter",
         "rng",
         "exclude",
+        "_provenance",
     ),
     learnt={
         "info": "info",
@@ -109,5 +110,5 @@ LAYOUT = Layout(
         "converged_": "converged",
         "jump_limits": "jump_limits",
     },
-    added={"jump_limits": None},
+    added={"jump_limits": None, "_provenance": None},
 )

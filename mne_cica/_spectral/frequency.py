@@ -17,6 +17,7 @@ from .._cleaning.estimator import CleaningICA
 from .._dsp import transforms
 from .._dsp.transforms import Window
 from .._ica.attributes import Fitted
+from .._ica.description import Description
 from .._ica.fitting import Problem
 from .._parallel import count_jobs
 from .._recordings.recording import Recording
@@ -29,6 +30,7 @@ from . import plots
 from .activations import Activations, check_epochs, choose_activations
 from .bands.core import Bands
 from .bands.planning import Request, plan_bands
+from .description import describe_fit
 from .fields import from_version_1
 from .fit.core import Recipe, fit_model
 from .fit.options import complete_fit_params, resolve_settings
@@ -134,6 +136,9 @@ class FrequencyICA(CleaningICA):
             recipe=recipe,
             rng=check_rng(self.random_state if self.rng is None else self.rng),
         )
+
+    def _describe_fit(self, text: Description, subject: str) -> None:
+        describe_fit(text, self, subject)
 
     def get_components(self, freq: float | None = None) -> np.ndarray:
         """Return the maps of the components.

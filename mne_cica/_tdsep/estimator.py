@@ -12,6 +12,7 @@ from .._checks import check_int, check_option, check_positive
 from .._cleaning.estimator import CleaningICA
 from .._cleaning.fields import Layout
 from .._ica.attributes import Fitted
+from .._ica.description import Description, describe_solver
 from .._ica.fitting import Problem
 from .._recordings.recording import Recording
 from .._selection import check_indices
@@ -21,6 +22,13 @@ from .fit import LaggedModel, fit_tdsep
 
 _PAPER_LAG = 50
 _MAX_SWEEPS = 1000
+_REFERENCES = (
+    "Belouchrani A, Abed-Meraim K, Cardoso JF, Moulines E (1997). A blind source "
+    "separation technique using second-order statistics. IEEE Trans Signal Process "
+    "45:434-444.",
+    "Müller KR, Kohlmorgen J, Ziehe A, Blankertz B (2000). Decomposition algorithms "
+    "for analysing brain signals.",
+)
 
 
 class TDSEP(CleaningICA):
@@ -136,6 +144,13 @@ class TDSEP(CleaningICA):
                 f"of data has {longest}. Choose shorter lags, or longer stretches."
             )
         return partial(fit_tdsep, lags=lags, tol=self.tol, max_iter=self.max_iter)
+
+    def _describe_fit(self, text: Description, subject: str) -> None:
+        text.add(f"{subject} by TDSEP, also known as SOBI", *_REFERENCES)
+        lags = f"{len(self.lags_)} lags from 0 to {self.lags_[-1]} samples"
+        describe_solver(
+            text, [lags, f"a tolerance of {self.tol:g}"], None, self.converged_
+        )
 
     def plot_spectra(
         self,

@@ -4,14 +4,6 @@ Each sort of source gives a family of maps, and leaves a share of a measured map
 unexplained. The log of the ratio of two such shares is the evidence between them. No
 head model is exact, so a tolerance is added to both: where both fit well the evidence
 is near zero, and the time course decides. A caller adds that as its *suspicion*.
-
-References
-----------
-Berg P, Scherg M (1994). A multiple source approach to the correction of eye artifacts.
-Electroencephalogr Clin Neurophysiol 90:229-241.
-
-Delorme A, Palmer J, Onton J, Oostenveld R, Makeig S (2012). Independent EEG sources are
-dipolar. PLoS ONE 7:e30135.
 """
 
 from collections.abc import Sequence
@@ -25,6 +17,12 @@ import numpy as np
 from .sensors import RADIUS, Sensors, group_sensors
 from .sources import Family, SourceSpace
 
+REFERENCES = (
+    "Berg P, Scherg M (1994). A multiple source approach to the correction of eye "
+    "artifacts. Electroencephalogr Clin Neurophysiol 90:229-241.",
+    "Delorme A, Palmer J, Onton J, Oostenveld R, Makeig S (2012). Independent EEG "
+    "sources are dipolar. PLoS ONE 7:e30135.",
+)
 # A dipole has six unknowns, so fewer channels than this cannot speak against it.
 _LEAST_CHANNELS = 8
 # The share of a map that cortex is then taken to leave, as it does of a real source.
