@@ -156,7 +156,7 @@ class _Meeting:
         own = _reference(self._covariance, rows)
         # A bad electrode in the reference has spread to all the others.
         same = None if own is None or not own[~self.good].any() else 0 * own
-        if seen is not None and _is_zero(seen, self._covariance, sound):
+        if seen is not None and _share(seen, self._covariance, sound) < _SLIGHT / 10:
             return same
         if own is not None and _is_zero(own, self._glimpse, sound):
             return same

@@ -29,6 +29,7 @@ from .._types import (
     Verbose,
 )
 from ..solvers._whitening import check_n_components
+from .adaptation import adapted
 from .attributes import Fitted
 from .fitting import Problem, pose_problem, warn_of_preparation
 from .model import Model
@@ -250,6 +251,8 @@ class BaseICA(ICA):
 
         A component goes at every frequency, unless you have named a range. The filter
         and sampling rate may differ from those of the fit. Other channels are left.
+        The model adapts to another reference. A channel that has been marked as bad
+        since the fit is neither read nor changed.
 
         Parameters
         ----------
@@ -284,7 +287,7 @@ class BaseICA(ICA):
         inst : instance of Raw | Epochs | Evoked
             The cleaned data; the same object.
         """
-        recording, model = self._recording(inst), self._model
+        recording, model = self._recording(inst, targeted), self._model
         check_option("on_baseline", on_baseline, ("warn", "raise", "ignore", "reapply"))
         band = check_band(model, fmin, fmax)
         marked = choose_marks(
@@ -460,10 +463,11 @@ class BaseICA(ICA):
         self._check_fitted()
         check_positions(self.info)
 
-    def _recording(self, inst: Instance) -> Recording:
+    def _recording(self, inst: Instance, strict: bool = False) -> Recording:
+        """Return the model's channels of some data, as the model should see them."""
         self._check_fitted()
         check_indices("exclude", self.exclude, self.n_components_)
-        return Recording.for_model(inst, self.info)
+        return adapted(self._model, Recording.for_model(inst, self.info), strict)
 
     # MNE's get_sources, detectors and plots are built on the next four methods.
 
