@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .._dsp.profile import Profile
 from .._dsp.response import EVERYTHING
-from .._ica.adaptation import adapted
+from .._ica.adaptation import Adapted
 from .._ica.base import BaseICA, Request
 from .._ica.description import (
     Description,
@@ -37,8 +37,9 @@ from .detection import Search
 from .evidence.figure import plot_evidence
 from .evidence.gather import gather_evidence
 from .findings import Finding, as_table
-from .kind import DEFAULT_KINDS, check_kinds
-from .kinds.line.components import score_line_noise
+from .kind import DEFAULT_KINDS, check_kinds, kind_for
+from .kinds.line.components import Harmonic, carried_lines, score_line_noise
+from .kinds.line.core import seen_through
 from .origin.judge import Judge
 from .removal import Removal, Step, edit_within, linear_steps, split_marks, steps_for
 
@@ -104,9 +105,6 @@ class CleaningICA(Deferring, BaseICA):
 
     def _subtract(self, recording: Recording, request: Request) -> None:
         model, findings = self._model, [] if request.only_marked else self.findings_
-        recording = adapted(
-            model, getattr(recording, "plain", recording), request.targeted
-        )
         if request.targeted:
             if recording.kind == "evoked":
                 raise ValueError(
@@ -115,11 +113,17 @@ class CleaningICA(Deferring, BaseICA):
                     "targeted=False."
                 )
             edit = self._removal(*split_marks(findings, request.marks)).subtract_from
-        elif steps := linear_steps(findings):
+        elif lines := [
+            f for f in split_marks(findings, request.marks)[0] if kind_for(f).linear
+        ]:
+            if isinstance(recording, Adapted):
+                change = recording.adaptation.restore @ recording.adaptation.express
+                lines = [seen_through(finding, change) for finding in lines]
+            rest = marks.beyond(request.marks, lines)
 
             def edit(draft: Recording) -> None:  # type: ignore[misc]
-                Removal(steps).subtract_from(draft)
-                if responses := choose_removals(model, request.marks, EVERYTHING):
+                Removal(linear_steps(lines)).subtract_from(draft)
+                if responses := choose_removals(model, rest, EVERYTHING):
                     subtract(model, draft, responses, None, (0, draft.n_times))
 
         else:
@@ -174,7 +178,7 @@ class CleaningICA(Deferring, BaseICA):
             and the ``channels`` to which it is confined. The last rows are ``spared``:
             they looked like artefacts, and stay. ``spared_`` keeps those.
         """
-        recording = self._recording(undropped(inst))
+        recording = self._recording(undropped(inst), strict=True)
         named: dict[str, Any] = {"eog": eog, "ecg": ecg, "references": references}
         with thread_limit(self._n_jobs), own_threads():
             search = Search([recording], kinds, self.info, line_freq=line_freq, **named)
@@ -294,6 +298,8 @@ class CleaningICA(Deferring, BaseICA):
         exclude_bands : bool
             If True, mark each one for removal within 2 Hz of the harmonics that it
             carries, as :meth:`exclude_band` does. That spares its other frequencies.
+            While those marks stand, :meth:`apply` takes the lines there with filters of
+            their own, which ``findings_`` holds.
         verbose : bool | str | int | None
             The logging level; see :func:`mne.verbose`.
 
@@ -316,11 +322,20 @@ class CleaningICA(Deferring, BaseICA):
         for key in [key for key in self.labels_ if key.startswith("line/")]:
             del self.labels_[key]
         marks.set_label(self, "line", order[best[order] > threshold].tolist())
+        carriers: dict[int, list[Harmonic]] = {}
         for harmonic in harmonics:
             if found := order[harmonic.scores[order] > threshold].tolist():
                 self.labels_[f"line/{harmonic.nominal:g}"] = found
                 if exclude_bands:
                     self.exclude_band(found, *harmonic.band)
+                    for index in found:
+                        carriers.setdefault(index, []).append(harmonic)
+        if exclude_bands:
+            recording = self._recording(undropped(inst))
+            self.findings_ = [
+                *(f for f in self.findings_ if f.kind != "line" or f.component < 0),
+                *carried_lines(recording, carriers, harmonics[0].base),
+            ]
         return list(self.labels_["line"]), best
 
     def describe_methods(self, *, targeted: bool | None = None) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
 from mne.preprocessing import ICA
 
 from .findings import ALL_BANDS, NO_COMPONENT, Finding
@@ -36,6 +37,18 @@ def unmark(ica: ICA, components: Collection[int], kinds: Collection[str]) -> Non
     ica.exclude = [k for k in ica.exclude if k not in components]
     for index in components:
         ica.exclude_bands.pop(index, None)
+
+
+def beyond(
+    marks: Mapping[int, np.ndarray], findings: Sequence[Finding]
+) -> dict[int, np.ndarray]:
+    """Return the ranges of each component that are not the bands of some findings."""
+    rest = dict(marks)
+    for finding in findings:
+        if (ranges := rest.get(finding.component)) is not None:
+            own = [tuple(band) not in finding.bands for band in ranges.tolist()]
+            rest[finding.component] = ranges if all(own) else ranges[own]
+    return {index: ranges for index, ranges in rest.items() if len(ranges)}
 
 
 def set_label(ica: ICA, kind: str, components: list[int]) -> None:

@@ -1,5 +1,7 @@
 """Mains and combs, against waveforms that are known."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pytest
@@ -242,7 +244,7 @@ def test_a_saved_model_cleans_the_same(targeted, tmp_path):
     np.testing.assert_allclose(kept.get_data(), raw.get_data(), atol=1e-15)
 
 
-@pytest.mark.parametrize("value", [0, -50, np.nan, "fifty"])
+@pytest.mark.parametrize("value", [0, -50, 1e12, 1e-9, np.nan, "fifty"])
 def test_bad_line_freq(value):
     with pytest.raises((TypeError, ValueError), match="line_freq"):
         remove(brain(), line_freq=value)
@@ -270,3 +272,39 @@ def test_fixed_filters_leave_nothing_beside_a_millivolt(drift):
     truth = brain(16, seconds=60)
     dirty = truth + comb(truth, 50.01, (1,), size=1e-3, drift=drift)
     assert beside(remove(dirty, targeted=False)[0], truth) < 1.5
+
+
+@pytest.mark.parametrize("make", [mne_cica.TDSEP, partial(mne_cica.SpectralICA, rng=0)])
+def test_marked_components_leave_nothing_beside_a_millivolt(make, tmp_path):
+    truth = brain(seconds=60)
+    raw = as_inst(truth + comb(truth, 50.01, (1,), size=1e-3))
+    with raw.info._unlock():
+        raw.info["highpass"] = 1.0
+    ica = make().fit(raw)
+    found, _ = ica.find_bads_line(raw, exclude_bands=True)
+    assert ica.exclude_bands == {index: [(48, 52)] for index in found}
+    ica.save(tmp_path / "a-ica.h5")
+    ica = mne_cica.read_ica(tmp_path / "a-ica.h5")
+    assert beside(ica.apply(raw.copy()).get_data(), truth) < 1.5
+    ica.exclude_bands.clear()
+    np.testing.assert_array_equal(ica.apply(raw.copy()).get_data(), raw.get_data())
+
+
+def test_fixed_filters_follow_a_new_reference_and_a_bad_channel():
+    truth = as_inst(brain(seconds=40))
+    raw = as_inst(truth.get_data() + (mains := comb(truth.get_data(), 50, (1,))))
+    ica = mne_cica.clean(raw, kinds="line", targeted=False, rng=0)[1]
+    for inst in (raw, truth):
+        inst.info["bads"] = ["0"]
+        inst.set_eeg_reference()
+    assert db((ica.apply(raw).get_data() - truth.get_data())[1:], mains) < -25
+
+
+def test_fixed_filters_find_the_frequency_in_short_epochs():
+    truth = brain(seconds=60)
+    mains = comb(truth, 49.96, (1,), size=1e-3, drift=0)
+    cut = np.arange(0, 14000, 253)[:, np.newaxis] + np.arange(100)
+    truth, mains = (data[:, cut].swapaxes(0, 1) for data in (truth, mains))
+    cleaned, (found,) = remove(truth + mains, targeted=False)
+    assert line.lines_of(found)[0].carrier == pytest.approx(49.96, abs=0.005)
+    assert db(cleaned - truth, mains) < -45

@@ -1,8 +1,7 @@
 """A comb of lines that drift together: measuring it, and estimating its waveform."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -13,9 +12,8 @@ from .baseband import RATE, Frames, track_phase
 from .filter import CORE, MAX_REACH, LineFilter, design_filter
 from .outliers import calm
 from .search import Spectra, Windows, count_direct, find_harmonics, fold, is_mains
+from .thresholds import THRESHOLDS
 
-# Hz. Below this lie the brain's rhythms and most steady-state responses.
-_RHYTHMS = 45.0
 # Hz. A line's skirts meet the background this far out, times the root of its height.
 _SKIRT = 0.3
 # Seconds. Less than this shows no background, so the stored filters are used.
@@ -27,8 +25,6 @@ _MIN_WIDTH = 0.15
 WIDE, _STRONG = 0.7, 1e3
 # It takes a direction whole, so it has only those that are mostly line.
 _MIN_GAIN = 0.9
-# An alias with less than this share of its comb's power (-25 dB) is faint.
-_FAINT = 0.003
 #: Samples. A shorter stretch has no frame to speak of.
 MIN_SAMPLES = 8
 
@@ -70,11 +66,6 @@ class Line:
     maps: np.ndarray
     widths: np.ndarray
     power: np.ndarray
-
-    @classmethod
-    def of(cls, stored: Mapping[str, Any]) -> "Line":
-        """Take the fields that this version knows from a dictionary."""
-        return cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored})
 
 
 class _Batch:
@@ -239,8 +230,11 @@ def measure_comb(
         steady = amplitudes * np.exp(-1j * phase).astype("F")[:, np.newaxis]
         keep = design_filter(steady, frames, background, reach)
         if keep.gains.any():
-            stray = line.harmonic * np.quantile(np.abs(course), 0.95)
-            found.append(_with_filter(line, keep, steady, batch, stray))
+            # The phase shows the frequency more exactly than the spectrum did.
+            shift = np.median(course) * (weight == 1)
+            stray = line.harmonic * np.quantile(np.abs(course - shift), 0.95)
+            centred = replace(line, carrier=float(line.carrier + line.harmonic * shift))
+            found.append(_with_filter(centred, keep, steady, batch, stray))
     return found, fundamental + course
 
 
@@ -250,7 +244,7 @@ def _candidates(spectra: Spectra, fundamental: float) -> Iterator[Line]:
         carrier = float(fold(harmonic * fundamental, spectra.sfreq))
         height = float(spectra.ratios(carrier).max())
         # Among the rhythms, what stands out beside a line is more likely the brain's.
-        skirt = _SKIRT / (10 if abs(carrier) < _RHYTHMS else 1) * height**0.5
+        skirt = _SKIRT / (10 if abs(carrier) < THRESHOLDS.rhythms else 1) * height**0.5
         reach = float(min(max(skirt, CORE), MAX_REACH, fundamental / 4))
         aliased = harmonic > count_direct(fundamental, spectra.sfreq)
         yield Line(harmonic, carrier, aliased, height, reach, none, none, none, none)
@@ -279,7 +273,7 @@ def is_faint_alias(line: Line, comb: Sequence[Line]) -> bool:
     """Tell if a line is an alias that makes up next to nothing of its comb."""
     total = np.sum([other.power for other in comb], axis=0)
     shares = line.power[total > 0] / total[total > 0]
-    return line.aliased and bool(np.median(shares) < _FAINT)
+    return line.aliased and bool(np.median(shares) < THRESHOLDS.faint)
 
 
 def _follows(
@@ -307,6 +301,6 @@ def _follows(
     tones = (np.abs(fft.fft(white, n_fft)[..., near]) ** 2).sum(axis=(0, 1))
     locked = power_along(phase)
     round_tone = power_along(2 * np.pi * nominal_offset * times)
-    if abs(line.carrier) < _RHYTHMS and locked < 1.2 * round_tone:
+    if abs(line.carrier) < THRESHOLDS.rhythms and locked < 1.2 * round_tone:
         return False
     return bool(locked > 0.7 * tones.max())

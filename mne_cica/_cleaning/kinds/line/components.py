@@ -1,11 +1,17 @@
 """Scoring components for mains and its harmonics."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._recordings.recording import Recording
+from ...._recordings.survey import typical_span
 from ...._types import Fittable
+from ...findings import CannotLook, Finding
+from .comb import WIDE
+from .core import find_in, lines_of
 from .search import MAINS, Spectra, check_line_freq, find_fundamentals, survey_spectra
 
 # Half the width in Hz of the band in which a harmonic is removed, and the steps in
@@ -15,8 +21,9 @@ _NEIGHBOURHOOD = 4.0
 
 
 class Harmonic(NamedTuple):
-    """One harmonic: its nominal and true frequency, and each source's score there."""
+    """A multiple of ``base``: its nominal and true frequency, and sources' scores."""
 
+    base: float
     nominal: float
     freq: float
     scores: np.ndarray
@@ -52,15 +59,57 @@ def score_line_noise(
             combs.append(
                 [
                     Harmonic(
-                        f, f * ratio, _share(spectra, f * ratio)[: len(recording.picks)]
+                        base,
+                        f,
+                        f * ratio,
+                        _share(spectra, f * ratio)[: len(recording.picks)],
                     )
                     for f in nominal[inside].tolist()
                 ]
             )
     # Mains that was filtered out, or lies outside the ranges, is in no component.
-    nothing = [Harmonic(candidates[0], candidates[0], np.zeros(len(recording.picks)))]
+    base = candidates[0]
+    nothing = [Harmonic(base, base, base, np.zeros(len(recording.picks)))]
     # Both frequencies have a harmonic at 300 Hz, so the lowest one decides.
     return max(combs, key=lambda comb: comb[0].scores.max(), default=nothing)
+
+
+def carried_lines(
+    recording: Recording, carriers: Mapping[int, Sequence[Harmonic]], base: float
+) -> list[Finding]:
+    """Return for each component a finding that subtracts the harmonics that it carries.
+
+    A component's own filter lets the background through, and more so the stronger the
+    line: beside 1 mV of mains, subtracting it adds noise. The filters of the lines are
+    made against that background.
+    """
+    try:
+        combs = find_in(recording, base) if carriers else []
+    except CannotLook:
+        return []
+    combs = [f for f in combs if abs(f.params["fundamental"] / base - 1) < 0.02]
+    # Other runs have other mains, by some hundredths of a hertz, and so have epochs.
+    least = max(WIDE, recording.sfreq / typical_span(recording))
+    findings, reach = [], max(_HALF_WIDTH, 1.5 * least)
+    for index, harmonics in carriers.items() if combs else ():
+        lines, bands = [], []
+        for line in lines_of(combs[0]):
+            for harmonic in harmonics:
+                if round(harmonic.nominal / base) == line.harmonic:
+                    widths = np.r_[max(line.widths[0], least), line.widths[1:]]
+                    lines.append(asdict(replace(line, widths=widths, reach=reach)))
+                    bands.append(harmonic.band)
+        if lines:
+            findings.append(
+                replace(
+                    combs[0],
+                    component=index,
+                    bands=tuple(bands),
+                    score=float(max(harmonic.scores[index] for harmonic in harmonics)),
+                    params={**combs[0].params, "lines": lines},
+                )
+            )
+    return findings
 
 
 def _share(spectra: Spectra, freq: float) -> np.ndarray:

@@ -2,6 +2,11 @@
 
 Lines are not taken for components. Each harmonic has maps of its own, often several,
 and a few seconds show them more exactly than a decomposition of all frequencies could.
+
+References
+----------
+de Cheveigné A (2020). ZapLine: a simple and effective method to remove power line
+artifacts. NeuroImage 207:116356.
 """
 
 from collections.abc import Sequence
@@ -11,11 +16,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...._checks import check_positive, format_freqs
+from ...._checks import format_freqs
 from ...._dsp.segments import Segments
 from ...._parallel import count_threads, in_threads
 from ...._recordings.recording import Recording
 from ...._recordings.survey import typical_span
+from ...._storage.schema import restore
 from ...._types import Frequencies
 from ...data.block import Block, Correction
 from ...data.context import Context
@@ -23,38 +29,35 @@ from ...findings import NO_COMPONENT, CannotLook, Finding
 from ...kind import Detection, Kind, register
 from ...origin.judge import Case
 from .comb import Line, estimate_comb, is_faint_alias, measure_comb
-from .search import SEGMENT, find_combs, is_mains, measure_spectra
+from .search import (
+    check_line_freq,
+    find_combs,
+    is_mains,
+    sample_segments,
+    survey_spectra,
+)
+from .thresholds import THRESHOLDS
 
 # Seconds. The maps of mains change with every movement, so they are measured anew in
 # blocks about this long, which fade into each other over the overlap.
 _BLOCK, _OVERLAP = 40.0, 2.0
 # The most blocks that threads work on at once, since each needs memory of its own.
 _AT_ONCE = 4
-# The search reads at most this many seconds, spread over the recording, and values.
-_SURVEY, _SURVEY_VALUES = 160.0, 2**22
-# Seconds. Shorter segments cannot tell 50 Hz from 60 Hz.
-_MIN_SEGMENT = 0.15
 _CASE = Case(("far", "electrode"))
-
-
-def check_line_freq(line_freq: Frequencies) -> list[float]:
-    """Return the fundamentals that a user named, or raise."""
-    named = [] if line_freq is None else np.ravel(line_freq).tolist()
-    return list(dict.fromkeys(check_positive("line_freq", freq) for freq in named))
 
 
 def find_in(recording: Recording, line_freq: Frequencies = None) -> list[Finding]:
     """Return one finding for mains and for each named comb, if the data show them."""
     named = check_line_freq(line_freq)
-    if typical_span(recording) < _MIN_SEGMENT * recording.sfreq:
+    if typical_span(recording) < THRESHOLDS.seconds * recording.sfreq:
         raise CannotLook(
-            f"Stretches under {_MIN_SEGMENT} s resolve no spectral line. Clean the "
-            "continuous recording, or longer epochs"
+            f"Stretches under {THRESHOLDS.seconds} s resolve no spectral line. Clean "
+            "the continuous recording, or longer epochs"
         )
-    spectra = measure_spectra(_sample(recording, SEGMENT, 8, 0.5), recording.sfreq)
+    spectra = survey_spectra(recording)
     if not (combs := find_combs(spectra, _with_header(named, recording))):
         return []
-    data = _sample(recording, _BLOCK, 3, 0)
+    data = sample_segments(recording, _BLOCK, 3, 0)
     findings = []
     for nominal, fundamental in combs:
         lines, course = measure_comb(data, spectra, nominal, fundamental)
@@ -80,24 +83,6 @@ def _with_header(named: list[float], recording: Recording) -> list[float]:
     )
 
 
-def _sample(
-    recording: Recording, seconds: float, least: int, overlap: float
-) -> list[np.ndarray]:
-    """Return usable segments of up to ``seconds``, spread over the recording."""
-    budget = min(_SURVEY * recording.sfreq, _SURVEY_VALUES / len(recording.picks))
-    wanted = min(
-        seconds * recording.sfreq, max(budget / least, SEGMENT * recording.sfreq)
-    )
-    length = min(round(wanted), typical_span(recording))
-    step = max(round((1 - overlap) * length), 1)
-    starts = np.concatenate(
-        [np.arange(first, last - length + 1, step) for first, last in recording.spans]
-    )
-    count = min(max(int(budget / length), least), len(starts))
-    chosen = starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
-    return [recording.peek(start, start + length) for start in chosen]
-
-
 def _describe(
     nominal: float, lines: list[Line], faint: list[Line], course: np.ndarray
 ) -> Finding:
@@ -107,13 +92,15 @@ def _describe(
     places = [abs(line.carrier) for line in lines]
     aliased = sum(line.aliased for line in lines)
     numbers = [line.harmonic for line in lines]
-    teeth = f"{len(lines)} harmonics" if len(lines) > 1 else f"harmonic {numbers[0]}"
+    harmonics = (
+        f"{len(lines)} harmonics" if len(lines) > 1 else f"harmonic {numbers[0]}"
+    )
     # A wider range is that of stretches in which there was no line to follow.
     drift = f" ± {(high - low) / 2:.2f}" if 0.01 < high - low < 0.3 else ""
     evidence = (
         f"{name} at {fundamental:.2f}{drift} Hz, up to "
         f"{10 * np.log10(height):.0f} dB above the background"
-        + ("" if numbers == [1] else f", in {teeth}")
+        + ("" if numbers == [1] else f", in {harmonics}")
         + (f" ({aliased} aliased)" if aliased else "")
     )
     if faint:
@@ -130,8 +117,18 @@ def _describe(
 
 
 def lines_of(finding: Finding) -> list[Line]:
-    """Return the teeth of the comb that a finding describes."""
-    return [Line.of(line) for line in finding.params["lines"]]
+    """Return the harmonics of the comb that a finding describes."""
+    return [restore(Line, line) for line in finding.params["lines"]]
+
+
+def seen_through(finding: Finding, change: np.ndarray) -> Finding:
+    """Mend the fixed filters of a comb for data in which a matrix changes its maps."""
+    lines = []
+    for line in lines_of(finding):
+        gains = (line.filters @ line.maps, line.filters @ change @ line.maps)
+        filters = gains[0] @ np.linalg.pinv(gains[1], 1e-4) @ line.filters
+        lines.append(asdict(replace(line, filters=filters)))
+    return replace(finding, params={**finding.params, "lines": lines})
 
 
 def detect(context: Context) -> Detection:
@@ -161,10 +158,15 @@ def estimate(
     If ``adaptive``, their drift and maps are followed in these data. Otherwise the
     filters that were stored with the findings are used, which is linear.
     """
-    total = _waveform(block.data, lines_of(findings[0]), adaptive)
-    for finding in findings[1:]:
-        rest = block.data.like(block.data.data - total)
-        total += _waveform(rest, lines_of(finding), adaptive)
+    # The components that carry one comb each have a finding of it.
+    combs: dict[float, dict[int, Line]] = {}
+    for finding in findings:
+        comb = combs.setdefault(finding.params["fundamental"], {})
+        comb |= {line.harmonic: line for line in lines_of(finding)}
+    first, *others = (list(comb.values()) for comb in combs.values())
+    total = _waveform(block.data, first, adaptive)
+    for lines in others:
+        total += _waveform(block.data.like(block.data.data - total), lines, adaptive)
     return Correction(None, total)
 
 
@@ -222,7 +224,7 @@ LINE = register(
             "de Cheveigné A (2020). ZapLine: a simple and effective method to remove "
             "power line artifacts. NeuroImage 207:116356.",
         ),
-        thresholds=None,
+        thresholds=THRESHOLDS,
         case=_CASE,
         detect=detect,
         estimate=estimate,

@@ -12,17 +12,11 @@ from ...._checks import check_positive
 from ...._recordings.recording import Recording
 from ...._recordings.survey import typical_span
 from ...._types import Frequencies
+from .thresholds import THRESHOLDS
 
 #: Segments of one length, each (n_channels, n_times).
 Windows = Sequence[np.ndarray] | np.ndarray
 MAINS = (50.0, 60.0)
-# Grids, stimulators and amplifiers' clocks keep within 1 % of their nominal frequency,
-# and mostly within 0.3 %.
-_TOLERANCE, _USUAL = 0.01, 0.003
-# The fifth harmonic of 60 Hz is the sixth of 50 Hz, and would prove neither.
-_N_PROOFS = 4
-# Steady-state responses have harmonics up to about this order, and this many Hz.
-_MAX_OVERTONE, _MAX_RESPONSE = 6, 125.0
 #: Seconds. Over longer segments the drift of mains would smear its harmonics.
 SEGMENT = 4.0
 _OVERSAMPLING = 2
@@ -32,13 +26,6 @@ _SURVEY, _SURVEY_VALUES = 160.0, 2**22
 _POSSIBLE = (0.1, 2e4)
 # In steps of the resolution. The taper's main lobe ends at the shoulder.
 _SHOULDER, _FLANK = 2.0, np.arange(3, 9)
-# The odds of a false peak: for one that must prove a comb, and for a further harmonic.
-_STRICT, _LENIENT = 1e-5, 1e-3
-# With hours of data, a ripple of the background would be significant too.
-_MIN_RATIO = 1.3
-# Amplifiers pass little beyond twice the sampling rate, and mains little beyond this.
-_MAX_ALIASED = 25
-_MIN_FREQ = 2.0
 # The most principal components, and the segments from which they and the usual level
 # come: more if they are short.
 _N_PRINCIPAL, _N_TYPICAL = 32, 11
@@ -101,14 +88,14 @@ class Spectra:
         real = self.sfreq / 2 - abs(fold(freq, self.sfreq)) < self.resolution
         dof = self.counts * (1 if real else 2)
         chance = 1 / special.fdtri(6 * self.counts, dof, odds / len(dof))
-        return self.ratios(freq) > np.maximum(chance, _MIN_RATIO)
+        return self.ratios(freq) > np.maximum(chance, THRESHOLDS.ratio)
 
     def is_line(self, freq: float) -> bool:
         """Tell if a peak is certain, and narrower than any rhythm of the brain."""
         level = self.background(freq)
         shoulders = self.at(freq + _SHOULDER * self.resolution * np.array([-1, 1]))
         narrow = self.at(freq) - level > 3 * (shoulders.min(axis=1) - level)
-        return bool((narrow & self.stands_out(freq, _STRICT)).any())
+        return bool((narrow & self.stands_out(freq, THRESHOLDS.strict)).any())
 
 
 def fold(freqs: np.ndarray | float, sfreq: float) -> np.ndarray:
@@ -200,23 +187,29 @@ def find_fundamentals(
     Harmonics at the frequencies ``taken`` by other combs prove nothing.
     """
     count = max(count_direct(nominal, spectra.sfreq), 1)
-    harmonics = np.arange(1, min(count, _N_PROOFS) + 1)
-    spacing = min(spectra.resolution / 8 / harmonics[-1], _TOLERANCE * nominal / 50)
-    reach = int(_TOLERANCE * nominal / spacing)
+    harmonics = np.arange(1, min(count, THRESHOLDS.proofs) + 1)
+    spacing = min(
+        spectra.resolution / 8 / harmonics[-1], THRESHOLDS.tolerance * nominal / 50
+    )
+    reach = int(THRESHOLDS.tolerance * nominal / spacing)
     grid = nominal + spacing * np.arange(-reach, reach + 1)
     freqs = spectra.step * np.arange(spectra.power.shape[1])
-    score = np.zeros(len(grid))
+    curves = []
     for harmonic in harmonics:
         level = spectra.background(harmonic * nominal)
         ratio = (1 / level) @ spectra.power / len(level)
         # The logarithm of a peak is nearly a parabola, which a cubic follows.
         where = np.abs(fold(harmonic * grid, spectra.sfreq))
-        score += CubicSpline(freqs, np.log1p(ratio))(where)
+        curves.append(CubicSpline(freqs, np.log1p(ratio))(where))
+    score, power = np.sum(curves, axis=0), np.exp(curves).sum(axis=0)
     best = [score.argmax()]
     peaks = signal.find_peaks(score)[0]
-    own = peaks[np.abs(grid[peaks] - nominal) < _USUAL * nominal]
+    own = peaks[np.abs(grid[peaks] - nominal) < THRESHOLDS.usual * nominal]
     if len(own := own[np.abs(grid[own] - grid[best]) > 1.5 * spectra.resolution]):
         best.append(own[score[own].argmax()])
+    # Each harmonic has a vote on which peak it is, but the strong ones know where.
+    near = np.abs(grid - grid[best, np.newaxis]) <= spectra.resolution / 4
+    best = (power * near).argmax(axis=1).tolist()
     found = {float(f): _strength(spectra, nominal, f, taken) for f in grid[best]}
     return {freq: strength for freq, strength in found.items() if strength > 0}
 
@@ -226,8 +219,8 @@ def _strength(
 ) -> float:
     """Sum the evidence of the first harmonics, since a notch may have taken one."""
     # A far search at a high harmonic would come upon some line or other.
-    usual = abs(true - nominal) < _USUAL * nominal
-    proofs = true * np.arange(1, _N_PROOFS + 1 if usual else 2)
+    usual = abs(true - nominal) < THRESHOLDS.usual * nominal
+    proofs = true * np.arange(1, THRESHOLDS.proofs + 1 if usual else 2)
     heights = [
         spectra.ratios(freq).mean()
         for freq in proofs[proofs <= max(spectra.sfreq / 2, true)]
@@ -243,10 +236,10 @@ def _is_overtone(spectra: Spectra, freq: float) -> bool:
 
     The response's previous harmonic is then stronger, and in the same signals.
     """
-    if freq > min(_MAX_RESPONSE, spectra.sfreq / 2):
+    if freq > min(THRESHOLDS.response, spectra.sfreq / 2):
         return False
     own = spectra.excess(freq)
-    for order in range(2, _MAX_OVERTONE + 1):
+    for order in range(2, THRESHOLDS.overtone + 1):
         lower = freq * (order - 1) / order
         if freq / order < 3 * spectra.resolution or is_mains(lower):
             continue
@@ -285,18 +278,20 @@ def find_combs(spectra: Spectra, named: Sequence[float]) -> list[tuple[float, fl
 
 def is_mains(freq: float) -> bool:
     """Tell if a frequency is that of a power grid."""
-    return any(abs(freq - mains) <= _TOLERANCE * mains for mains in MAINS)
+    return any(abs(freq - mains) <= THRESHOLDS.tolerance * mains for mains in MAINS)
 
 
 def count_direct(fundamental: float, sfreq: float) -> int:
     """Return how many harmonics are not aliased, with one at the Nyquist frequency."""
-    return int(sfreq / 2 / fundamental * (1 + _USUAL))
+    return int(sfreq / 2 / fundamental * (1 + THRESHOLDS.usual))
 
 
 def find_harmonics(spectra: Spectra, fundamental: float) -> list[int]:
     """Return the harmonics of a comb that may be present, aliased ones included."""
     direct = count_direct(fundamental, spectra.sfreq)
-    last = max(direct, min(int(2.5 * spectra.sfreq / fundamental), _MAX_ALIASED), 1)
+    last = max(
+        direct, min(int(2.5 * spectra.sfreq / fundamental), THRESHOLDS.aliases), 1
+    )
     found: dict[int, float] = {}
     for harmonic in range(1, last + 1):
         freq = abs(float(fold(harmonic * fundamental, spectra.sfreq)))
@@ -304,10 +299,10 @@ def find_harmonics(spectra: Spectra, fundamental: float) -> list[int]:
         apart = all(abs(freq - f) > spectra.resolution for f in found.values())
         if 1 < harmonic <= direct and is_mains(fundamental):
             apart = apart and not _is_overtone(spectra, freq)
-        odds = _LENIENT if harmonic <= direct else _LENIENT / 10
+        odds = THRESHOLDS.lenient if harmonic <= direct else THRESHOLDS.lenient / 10
         # The spatial filters see weaker lines than these spectra do, and are cheap
         # enough to try on the first harmonics regardless.
-        if (harmonic == 1 or (apart and freq > _MIN_FREQ)) and (
+        if (harmonic == 1 or (apart and freq > THRESHOLDS.fmin)) and (
             harmonic <= min(direct, 10) or spectra.stands_out(freq, odds).any()
         ):
             found[harmonic] = freq
