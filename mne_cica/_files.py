@@ -41,6 +41,14 @@ def check_destination(fname: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 @contextmanager
+def scratch_folder(folder: Path) -> Iterator[Path]:
+    """Yield a hidden folder within another, and delete it afterwards."""
+    prefix = f".partial-{_host()}-{os.getpid()}-"
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=folder) as scratch:
+        yield Path(scratch)
+
+
+@contextmanager
 def staged(
     folder: Path, obsolete: Collection[Path] = (), marker: Path | None = None
 ) -> Iterator[Path]:
@@ -50,10 +58,9 @@ def staged(
     even if none replaces them. The ``marker`` goes first and comes last, so that it is
     there only while the others are complete.
     """
-    prefix = f".partial-{_host()}-{os.getpid()}-"
-    with tempfile.TemporaryDirectory(prefix=prefix, dir=folder) as scratch:
-        yield Path(scratch)
-        files = [path for path in sorted(Path(scratch).rglob("*")) if path.is_file()]
+    with scratch_folder(folder) as scratch:
+        yield scratch
+        files = [path for path in sorted(scratch.rglob("*")) if path.is_file()]
         moves = {folder / path.relative_to(scratch): path for path in files}
         for target, path in moves.items():
             with path.open("rb+") as file:

@@ -22,9 +22,10 @@ from .data.sample import HIGHPASS, undropped
 from .detection import Search
 from .estimator import CleaningICA
 from .evidence.summary import compare
+from .findings import Finding
 from .kind import DEFAULT_KINDS, check_kinds
 from .kinds import KINDS
-from .removal import Watch, discard_from
+from .removal import Log, Watch, discard_from
 
 # Targeted subtraction needs no components, so a small and rough fit serves to name
 # what it removes. Linear subtraction is only as good as the components.
@@ -150,6 +151,8 @@ class Cleaner:
     ----------
     names : list of str
         The channels that are cleaned.
+    logs : dict
+        The events of each run whose blocks have been taken.
     """
 
     def __init__(
@@ -164,6 +167,7 @@ class Cleaner:
         ica: CleaningICA | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
+        plans: Sequence[ChannelPlan] | None = None,
         **named: Any,
     ) -> None:
         kinds, runs = check_kinds(kinds), _check_runs(runs)
@@ -176,7 +180,8 @@ class Cleaner:
         self._ica, self._targeted = _estimator(ica, n_components, rng, n_jobs), targeted
         self._n_jobs, self._runs, self._done = self._ica._n_jobs, runs, False
         repairs = targeted and any(KINDS[name].repairs for name in kinds)
-        plans = [decide_channels(run) for run in runs]
+        plans = plans or [decide_channels(run) for run in runs]
+        self.logs: dict[int, Log] = {}
         self.names = _choose_channels(runs, plans, picks, repairs, named)
         with thread_limit(self._n_jobs), own_threads():
             self._search = Search(
@@ -201,10 +206,11 @@ class Cleaner:
         self, run: int, recording: Recording | None = None, watch: Watch | None = None
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Yield ``(start, cleaned)`` for the channels of one run, as targeted."""
-        recording = recording or self._recording(self._runs[run])
+        recording = recording or self.recording(self._runs[run])
         removal = replace(self._search.removal(), watch=watch)
         with thread_limit(self._n_jobs):
             yield from removal.blocks(recording)
+        self.logs[run] = removal.log
         self._search.note(removal.log, self._search.context.sample.offsets[run])
 
     def copies(self) -> list[Fittable]:
@@ -212,7 +218,7 @@ class Cleaner:
         with mne.use_log_level("error"):
             copies = [run.copy().load_data() for run in self._runs]
         for index, copy in enumerate(copies):
-            recording = self._recording(copy)
+            recording = self.recording(copy)
             for start, data in self.blocks(index, recording):
                 if self._targeted:
                     recording.write(start, data)
@@ -220,8 +226,8 @@ class Cleaner:
             if not self._targeted:
                 self.finish().apply(copy, on_baseline="reapply")
             else:
-                if self._fitted and (discard := self._ica._discarded(None)) is not None:
-                    discard_from(self._recording(copy), self._ica._model.mean, discard)
+                if discard := self.discard():
+                    discard_from(self.recording(copy), discard[1], discard[0])
                 if (baseline := getattr(copy, "baseline", None)) is not None:
                     copy.apply_baseline(baseline)
             _warn_of_growth(run, copy, self._search)
@@ -238,7 +244,18 @@ class Cleaner:
             complete() if self._fitted else self._ica._defer(complete)
         return self._ica
 
-    def _recording(self, inst: Fittable) -> Recording:
+    @property
+    def findings(self) -> list[Finding]:
+        """The artefacts, as yet without their components and events."""
+        return self._search.findings
+
+    def discard(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return what the fit's projectors leave out, and the mean, if anything."""
+        matrix = self._ica._discarded(None) if self._fitted else None
+        return None if matrix is None else (matrix, self._ica._model.mean)
+
+    def recording(self, inst: Fittable) -> Recording:
+        """Return the channels of a run, or of its copy, as the model sees them."""
         recording = _channels(inst, self.names)
         return (
             adapted(self._ica._model, recording, True)
@@ -368,10 +385,14 @@ def _fit(estimator: CleaningICA, data: Fittable, own: bool, targeted: bool) -> N
 
 
 def prepared(
-    inst: Fittable, names: list[str], kinds: list[str], highpass: float
+    inst: Fittable,
+    names: list[str],
+    kinds: list[str],
+    highpass: float,
+    own_rate: bool = True,
 ) -> Fittable:
     """Return a sample of some channels without dirt or some kinds, for a fit."""
     with own_threads(), mne.use_log_level("error"):
         search = Search([_channels(undropped(inst), names)], kinds)
         search.run()
-        return search.fit_data(highpass, own_rate=True)
+        return search.fit_data(highpass, own_rate)

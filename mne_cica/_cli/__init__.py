@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     options = parse_arguments(argv)
     try:
-        # Loaded after the arguments, so that help and usage errors come at once.
+        # Loaded after the arguments, so that help and usage errors come sooner.
         from ._batch import run
 
         with _ending_as_on_ctrl_c():

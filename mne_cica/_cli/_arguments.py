@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .. import __version__
-from ._options import FORMATS, KINDS, Options, flag
+from .._cleaning.kind import DEFAULT_KINDS, check_kinds
+from ._options import FORMATS, KINDS, REVIEWING, Options, flag
 
 _Add = Callable[..., argparse.Action]
 _LEARNING = ("model", "n_components", "fmin", "fmax", "seed", "kinds", "pool")
+_SPELLINGS = {"reference": "ref"}
 _TYPES = [
     "eeg",
     "ecog",
@@ -60,7 +62,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Options:
         given["montage"] = str(montage.resolve())
     if "apply" in given:
         given["apply"] = str(given["apply"].expanduser().resolve())
-    if given.keys() & {"exclude", "keep", "components", "plain", "format", "apply"}:
+    if given.keys() & {*REVIEWING, "plain", "format", "apply"}:
         given["clean"] = True
     for name in [name for name in given if isinstance(given[name], list)]:
         given[name] = tuple(dict.fromkeys(given[name]))
@@ -90,6 +92,9 @@ def _contradiction(options: Options) -> str | None:
         f"--out must be a folder, but {options.out} is a file": (
             os.path.exists(options.out) and not os.path.isdir(options.out)
         ),
+        "--plain subtracts whole components, and what was spared is none": (
+            options.plain and options.remove_spared
+        ),
         "give --quick or --checks, not both": options.quick and options.checks,
         "a component is in both --exclude and --keep": (
             set(options.exclude) & set(options.keep)
@@ -118,7 +123,7 @@ def _add_general(add: _Add) -> None:
         "--checks",
         action="store_true",
         help="check the components by resampling, however long that takes (default: "
-        "only if it is quick)",
+        "only without --clean, and if it is quick)",
     )
     add("--quick", action="store_true", help="leave those checks out of the report")
     add("--demo", action="store_true", help="use a simulated recording, not files")
@@ -129,10 +134,11 @@ def _add_cleaning(add: _Add) -> None:
     add("--clean", action="store_true", help="remove the artefacts that are found")
     add(
         "--kinds",
-        type=_listed(_kind),
+        type=_listed(lambda text: "all" if text.lower() == "all" else _kind(text)),
         action="extend",
         metavar="KIND,...",
-        help="which to look for (default: eog,ecg,muscle,line)",
+        help=f"which to look for, among {_described(KINDS)}; 'all' stands for "
+        f"{','.join(check_kinds('all'))} (default: {','.join(DEFAULT_KINDS)})",
     )
     add(
         "--plain",
@@ -170,6 +176,14 @@ def _add_review(add: _Add) -> None:
         action="extend",
         metavar="N,...",
         help="leave these components in, or all of a kind, such as 'muscle'",
+    )
+    add(
+        "--remove-spared",
+        type=_listed(_spared),
+        action="extend",
+        metavar="N,...",
+        help="remove these signals, or 'all', although they were spared as brain "
+        "activity; look at the report first",
     )
     add(
         "--components",
@@ -268,9 +282,19 @@ def _listed(convert: Callable[[str], object]) -> Callable[[str], list[object]]:
     return parse
 
 
+def _described(kinds: dict[str, str]) -> str:
+    return ", ".join(k if k == word else f"{k} ({word})" for k, word in kinds.items())
+
+
+def _spared(text: str) -> int | str:
+    if text.lower() != "all" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor 'all'")
+    return int(text) if text.isdecimal() else "all"
+
+
 def _kind(text: str) -> str:
     for kind, word in KINDS.items():
-        if text.lower() in (kind, word):
+        if _SPELLINGS.get(text.lower(), text.lower()) in (kind, word):
             return kind
     raise argparse.ArgumentTypeError(f"{text!r} is none of {', '.join(KINDS)}")
 

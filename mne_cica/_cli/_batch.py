@@ -3,15 +3,15 @@
 import errno
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from joblib import Parallel, delayed, parallel_config
 
-from .._files import remove_leftovers, staged
+from .._files import remove_leftovers, scratch_folder
 from ._demo import run_demo
-from ._fitting import learn, read_model
+from ._fitting import check_applicable, learn
 from ._job import Job, name_jobs
 from ._messages import Progress, in_command_terms, quietly
 from ._options import KINDS, Options
@@ -78,7 +78,7 @@ def _open_folder(out: Path) -> None:
     """Raise before any work unless results can be written there."""
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with staged(out):
+        with scratch_folder(out):
             pass
     except OSError as error:
         raise OSError(
@@ -90,7 +90,12 @@ def _open_folder(out: Path) -> None:
 
 def _check(options: Options, jobs: list[Job]) -> None:
     """Raise at once for what would be wrong with every recording."""
-    numbered = options.exclude or options.components or set(options.keep) - set(KINDS)
+    numbered = (
+        options.exclude
+        or options.components
+        or set(options.remove_spared) - {"all"}
+        or set(options.keep) - set(KINDS)
+    )
     models = {options.apply or job.pool or job.label for job in jobs}
     if numbered and len(models) > 1:
         raise ValueError(
@@ -101,7 +106,7 @@ def _check(options: Options, jobs: list[Job]) -> None:
         eeglab.check_installed()
     if options.apply:
         with quietly():
-            read_model(options.apply)
+            check_applicable(options.apply)
     if options.montage:
         with quietly():
             read_montage(options.montage)
@@ -153,31 +158,32 @@ def _run(jobs: list[Job], count: str, alone: bool) -> list[tuple[str, bool, str]
     sources = (first.action == "fit" and first.pool) or [first.source]
     own = {job.source: job for job in jobs}
     # The bands of a file stay with its worker.
-    with quietly() as notes, parallel_config(backend="threading", n_jobs=1):
-        runs, where = {}, ""
+    with ExitStack() as stack:
+        notes = stack.enter_context(quietly())
+        stack.enter_context(parallel_config(backend="threading", n_jobs=1))
+        runs, where = [], ""
         try:
+            spool = stack.enter_context(scratch_folder(first.options.out))
             for source in filter(None, sources):
-                job = own.get(source) or replace(
-                    first, source=source, stem=source.path.stem
+                finished = replace(
+                    first, source=source, stem=source.path.stem, action="skip"
                 )
+                job = own.get(source, finished)
                 where = f"{source.path.name}: " * (len(sources) > 1)
-                runs[source] = load(job, notes, Progress(count + job.stem, alone))
-            where = ""
-            learned = learn(
-                first, list(runs.values()), notes, Progress(count + first.stem, alone)
-            )
+                runs.append(load(job, notes, Progress(count + job.stem, alone)))
+            where, progress = "", Progress(count + first.stem, alone)
+            learned, done = learn(runs, spool, notes, progress)
         except Exception as error:  # whatever it is, the other files must go on
             return [(job.label, False, where + _reason(error)) for job in jobs]
-        for job in jobs:
-            assert job.source is not None
+        for run, subtracted in zip(runs, done, strict=True):
+            if run.job.action == "skip":
+                continue
             try:
-                progress = Progress(count + job.stem, alone)
-                closing = process(job, runs.pop(job.source), learned, notes, progress)[
-                    1
-                ]
-                results.append((job.label, True, closing))
+                progress = Progress(count + run.job.stem, alone)
+                closing = process(run, learned, subtracted, spool, notes, progress)[1]
+                results.append((run.job.label, True, closing))
             except Exception as error:
-                results.append((job.label, False, _reason(error)))
+                results.append((run.job.label, False, _reason(error)))
     return results
 
 

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.preprocessing import ICA
 
+from .._files import scratch_folder
 from .._spectral.frequency import FrequencyICA
 from ..metrics import phase_gradient
 from ..simulation import Simulation, simulate_recording
@@ -40,10 +41,10 @@ def run_demo(options: Options) -> int:
         rng=job.options.seed,
     )
     progress = Progress(job.stem, alone=True)
-    with quietly() as notes:
+    with quietly() as notes, scratch_folder(options.out) as spool:
         run = load(job, notes, progress, truth.raw.copy())
-        learned = learn(job, [run], notes, progress)
-        outcome, closing = process(job, run, learned, notes, progress)
+        learned, (done,) = learn([run], spool, notes, progress)
+        outcome, closing = process(run, learned, done, spool, notes, progress)
         with progress.step("Cleaning with MNE's ICA, to compare"):
             peer = _clean_with_mne(truth, job.options.seed)
         lines = _comparison(truth, outcome.cleaned.get_data(), peer)

@@ -172,7 +172,14 @@ class Job:
             return None
         starts_over = options.overwrite and not options.overrules
         if not (options.components or starts_over) and self._is_edited(earlier):
-            options = replace(options, components=self.path(TABLE), clean=True)
+            # The table has no row for what was spared.
+            spared = tuple(earlier.get("review", {}).get("remove_spared", ()))
+            options = replace(
+                options,
+                components=self.path(TABLE),
+                clean=True,
+                remove_spared=options.remove_spared or spared,
+            )
         if not options.overrules:
             return None
         return replace(self, options=options, action="review")._with(earlier)

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import matplotlib.pyplot as plt
@@ -14,6 +14,8 @@ import numpy as np
 
 # Pyplot and the warning filters belong to the process, and Dask workers use threads.
 _one_at_a_time = threading.Lock()
+# A log gets a line on the progress of a step after so many seconds.
+_SILENCE = 10.0
 # Advice for Python, and the flag that does the same.
 _FLAGS = {
     r"[Aa]dd (them|it) to info\[.bads.\]": r"name \1 with --bad",
@@ -120,24 +122,33 @@ class Progress:
         print("\n".join(f"{self._prefix}: {line}" for line in lines), flush=True)
 
     @contextmanager
-    def step(self, name: str) -> Iterator[None]:
-        """Announce a step, and time it."""
-        start = time.perf_counter()
+    def step(self, name: str) -> Iterator[Callable[[float], None]]:
+        """Announce a step, and time it; yield what takes the share that is done."""
+        start = said = time.perf_counter()
+        done = ""
+
+        def advance(share: float) -> None:
+            nonlocal done, said
+            done = f"{100 * share:3.0f} % "
+            if not self._ticks and time.perf_counter() - said > _SILENCE:
+                said = time.perf_counter()
+                self.say(f"{name} ... {done}")
+
         if self._ticks:
-            with _clock(f"{self._prefix}: {name}"):
-                yield
+            with _clock(lambda: f"{self._prefix}: {name} ... {done}"):
+                yield advance
         else:
             self.say(f"{name} ...")
-            yield
+            yield advance
         self.seconds[name] = time.perf_counter() - start
 
 
 @contextmanager
-def _clock(text: str) -> Iterator[None]:
+def _clock(text: Callable[[], str]) -> Iterator[None]:
     done, start = threading.Event(), time.perf_counter()
 
     def show(end: str = "") -> None:
-        print(f"\r{text} ... {time.perf_counter() - start:.0f} s", end=end, flush=True)
+        print(f"\r{text()}{time.perf_counter() - start:.0f} s", end=end, flush=True)
 
     def tick() -> None:
         while not done.wait(1):

@@ -8,13 +8,13 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-#: The kinds of artefact, and what the report calls them.
+from .._cleaning import kinds as registry
+from .._cleaning.kind import DEFAULT_KINDS
+
+#: The kinds of artefact, and what the report calls them; the usual ones come first.
 KINDS = {
-    "eog": "eyes",
-    "ecg": "heart",
-    "muscle": "muscle",
-    "line": "mains",
-    "ref": "reference",
+    name: registry.KINDS[name].noun.removeprefix("the ")
+    for name in (*DEFAULT_KINDS, *registry.KINDS)
 }
 #: The options that decide the model and what is found in it, and those that decide
 #: only what is written.
@@ -24,10 +24,10 @@ FITTING = (
     *("names", "sfreq", "unit", "pool", "apply"),
 )
 WRITING = ("clean", "plain", "quick", "checks", "format")
-REVIEWING = ("exclude", "keep", "components")
+REVIEWING = ("exclude", "keep", "remove_spared", "components")
 #: The formats of the cleaned recording, and their extensions.
 FORMATS = {"fif": ".fif", "edf": ".edf", "brainvision": ".vhdr", "eeglab": ".set"}
-_JOINED = ("kinds", "names", "exclude", "keep")
+_JOINED = ("kinds", "names", "exclude", "keep", "remove_spared")
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,10 @@ class Options:
     quick: bool = False
     checks: bool = False
     format: str = "fif"
-    kinds: tuple[str, ...] = ("eog", "ecg", "muscle", "line")
+    kinds: tuple[str, ...] = DEFAULT_KINDS
     exclude: tuple[int, ...] = ()
     keep: tuple[int | str, ...] = ()
+    remove_spared: tuple[int | str, ...] = ()
     components: Path | None = None
 
     model: str = "spectral"
@@ -75,7 +76,7 @@ class Options:
     @property
     def overrules(self) -> bool:
         """Whether the user decides on some components."""
-        return bool(self.exclude or self.keep or self.components)
+        return bool(self.exclude or self.keep or self.remove_spared or self.components)
 
     def chosen(self, names: tuple[str, ...] = FITTING + WRITING) -> dict[str, Any]:
         """Return those of some options that are not at their default, as JSON."""

@@ -18,6 +18,7 @@ from ._fitting import Learned
 from ._job import Job
 from ._prepare import Setup
 from ._review import Entry
+from ._watching import Watcher
 
 Band = tuple[float, float]
 # Below 1 Hz, drift outweighs everything that cleaning is about.
@@ -43,12 +44,16 @@ class Outcome:
         The decisions on channels.
     entries : list of Entry
         The decisions on components.
+    unspared : list of int
+        The spared signals that the user has had removed.
     original, cleaned : instance of Raw | Epochs
         The data as read, and as saved; without ``--clean``, as they would be saved.
     learned : instance of Learned
         The model as the detectors left it, and how it came about.
     ica : instance of SpectralICA | ComplexICA
         The model after any review.
+    watcher : instance of Watcher
+        What the subtraction did.
     warnings : list of str
         From reading, fitting, cleaning and writing.
     """
@@ -56,10 +61,12 @@ class Outcome:
     job: Job
     setup: Setup
     entries: list[Entry]
+    unspared: list[int]
     original: Fittable
     cleaned: Fittable
     learned: Learned
     ica: FrequencyICA
+    watcher: Watcher
     warnings: list[str]
 
     @property
@@ -71,6 +78,23 @@ class Outcome:
     def removed(self) -> list[Entry]:
         """The entries that are subtracted."""
         return [entry for entry in self.entries if entry.is_bad]
+
+    @property
+    def took_anything(self) -> bool:
+        """Whether any component or signal is subtracted."""
+        return bool(self.removed or self.unspared)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the model's findings tell of other recordings too."""
+        return bool(self.job.options.apply) or len(self.learned.pooled) > 1
+
+    @cached_property
+    def info(self) -> mne.Info:
+        """The model's channels that are good in this recording."""
+        bads = self.original.info["bads"]
+        good = [k for k, name in enumerate(self.ica.ch_names) if name not in bads]
+        return mne.pick_info(self.ica.info, good, verbose="error")
 
     @property
     def removed_percent(self) -> float:
@@ -113,7 +137,7 @@ class Outcome:
     def amplitude(self) -> float:
         """That of the median channel of the commonest type, in MNE's display unit."""
         freqs, before, _ = self.spectra
-        kinds = self.ica.info.get_channel_types()
+        kinds = self.info.get_channel_types()
         kind = max(kinds, key=kinds.count)
         power = before[np.equal(kinds, kind)][:, freqs >= _ALL[0]].sum(axis=1)
         scaling = mne.defaults.DEFAULTS["scalings"].get(kind, 1.0)
@@ -123,7 +147,11 @@ class Outcome:
     def change(self) -> CleaningSummary:
         """What cleaning changed, what it left, and how many trials are usable."""
         old, new = self.recordings
-        residuals, left = measure_residuals(old, new, self.ica.findings_)
+        findings = self.ica.findings_
+        if self.is_shared:  # the events must be those of this recording
+            own = [replace(f, events=self.watcher.peaks(f.kind)) for f in findings]
+            findings = [f for f in own if len(f.events) or f.kind == "line"]
+        residuals, left = measure_residuals(old, new, findings)
         trials, unequal = measure_trials(old, new, None, TRIAL_WINDOW)
         summary = compare(old, new, None, _SEGMENTS)
         return replace(
@@ -132,9 +160,9 @@ class Outcome:
 
     @cached_property
     def recordings(self) -> tuple[Recording, Recording]:
-        """The model's channels, before and after."""
+        """Those channels, before and after."""
         old, new = (
-            Recording.for_model(x, self.ica.info) for x in (self.original, self.cleaned)
+            Recording.for_model(x, self.info) for x in (self.original, self.cleaned)
         )
         return old, new
 

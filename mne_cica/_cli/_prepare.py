@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import mne
@@ -10,7 +10,10 @@ import mne
 from .._cleaning.channels.decision import ChannelPlan, decide_channels, some_of
 from .._cleaning.channels.names import electrodes, kinds_by_name, without_accents
 from .._cleaning.channels.positions import place_channels, unplaced
+from .._cleaning.kind import check_kinds
+from .._cleaning.kinds import KINDS
 from .._types import Fittable
+from ._job import Job
 from ._options import Options
 from ._reading.montages import read_montage
 from ._reading.recordings import mark_gaps
@@ -30,6 +33,8 @@ class Setup:
         The fitted electrodes that have none.
     eyes, references : list of str
         The channels that the flags name as such.
+    repairable : dict
+        The faulty electrodes that are left to be repaired, with their faults.
     """
 
     plan: ChannelPlan
@@ -37,6 +42,7 @@ class Setup:
     unplaced: list[str]
     eyes: list[str]
     references: list[str]
+    repairable: dict[str, str]
 
     @property
     def lacking(self) -> str:
@@ -66,6 +72,7 @@ class Setup:
 class Run:
     """A recording that is ready to be cleaned, with the warnings from reading it."""
 
+    job: Job
     inst: Fittable
     setup: Setup
     warnings: list[str]
@@ -93,6 +100,13 @@ def prepare(inst: Fittable, options: Options, sidecar: dict[str, str]) -> Setup:
             f"ICA needs two or more good brain channels. {'. '.join(plan.describe())}. "
             "If that is wrong, say so with --type CHANNEL=eeg or --good CHANNEL."
         )
+    repairs = [k for k in check_kinds(options.kinds) if KINDS[k].repairs]
+    can_repair = set(repairs) - set(options.keep) and not options.plain
+    names = plan.repairable(inst) if can_repair else []
+    repairable = {c.name: c.fault for c in plan.channels if c.name in names}
+    plan = ChannelPlan(
+        tuple(replace(c, fault="") if c.name in names else c for c in plan.channels)
+    )
     plan.apply(inst)
     montage = read_montage(options.montage) if options.montage else None
     positions = place_channels(inst, montage)
@@ -100,7 +114,7 @@ def prepare(inst: Fittable, options: Options, sidecar: dict[str, str]) -> Setup:
         inst.info["line_freq"] = options.line_freq
     mark_gaps(inst, plan.fitted)
     lost = [name for name in unplaced(inst.info) if name in plan.fitted]
-    return Setup(plan, positions, lost, eyes, references)
+    return Setup(plan, positions, lost, eyes, references, repairable)
 
 
 def duration(inst: Fittable) -> float:

@@ -1,9 +1,9 @@
 """The work on one recording: decide on its channels, clean it, and write it down."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from .._files import staged
-from .._spectral.frequency import FrequencyICA
 from .._types import Fittable
 from ._fitting import Learned
 from ._job import REPORT, SUMMARY, TABLE, Job
@@ -13,7 +13,8 @@ from ._pages.recording import make_report
 from ._prepare import Run, prepare
 from ._reading import bids
 from ._reading.recordings import read_recording
-from ._review import as_flags, decide, overrule
+from ._review import as_flags, decide, overrule, unspared
+from ._subtraction import Subtracted, subtract
 from ._verdict import Verdict, judge
 from ._writing.cleaned import check_writable, write_cleaned
 from ._writing.results import old_review, write_results
@@ -34,32 +35,41 @@ def load(
     setup = prepare(inst, options, sidecar)
     progress.say(*setup.describe())
     check_writable(inst, job)
-    return Run(inst, setup, notes.take())
+    return Run(job, inst, setup, notes.take())
 
 
 def process(
-    job: Job, run: Run, learned: Learned, notes: Notes, progress: Progress
+    run: Run,
+    learned: Learned,
+    done: Subtracted | None,
+    spool: Path,
+    notes: Notes,
+    progress: Progress,
 ) -> tuple[Outcome, str]:
     """Write all results or none; return them, and what to tell the user."""
-    entries = decide(learned.ica, job.options)
-    ica = overrule(learned.ica, entries)
+    options = run.job.options
+    entries, spared = decide(learned.ica, options), unspared(learned.ica, options)
+    ica = overrule(learned.ica, entries, spared)
     # A table may be edited again, but flags say for good what was decided.
-    job = replace(job, options=as_flags(job.options, entries))
-    with staged(job.options.out, job.earlier_files(), job.path(SUMMARY)) as scratch:
-        with progress.step("Subtracting"):
-            targeted = not job.options.plain
-            cleaned = ica.apply(
-                run.inst.copy(), targeted=targeted, on_baseline="reapply"
-            )
-        if cleaned.info["line_freq"] is None:
-            cleaned.info["line_freq"] = _mains(learned.ica)
-        if job.options.clean:
+    job = replace(run.job, options=as_flags(options, entries))
+    done = done or subtract(ica, run, spool, progress)
+    with staged(options.out, job.earlier_files(), job.path(SUMMARY)) as scratch:
+        cleaned = done.cleaned
+        if options.clean:
             with progress.step("Saving the cleaned recording"):
-                write_cleaned(scratch, job, cleaned, ica, run.setup.plan)
+                cleaned = write_cleaned(scratch, job, cleaned, ica, run.setup.plan)
         said = [*_replaced(job), *run.warnings, *learned.warnings, *notes.take()]
-        warnings = list(dict.fromkeys(said))
         outcome = Outcome(
-            job, run.setup, entries, run.inst, cleaned, learned, ica, warnings
+            job,
+            run.setup,
+            entries,
+            spared,
+            run.inst,
+            cleaned,
+            learned,
+            ica,
+            done.watcher,
+            list(dict.fromkeys(said)),
         )
         verdict = judge(outcome)
         report = make_report(outcome, verdict, progress)
@@ -67,13 +77,6 @@ def process(
             write_results(scratch, outcome, verdict, report)
     notes.take()
     return outcome, _closing_words(job, outcome, verdict)
-
-
-def _mains(ica: FrequencyICA) -> float | None:
-    """Return the line frequency, if mains was found."""
-    combs = [finding for finding in ica.findings_ if finding.kind == "line"]
-    rates = [round(comb.params["fundamental"] / 10) * 10.0 for comb in combs]
-    return next((rate for rate in rates if rate in (50, 60)), None)
 
 
 def _replaced(job: Job) -> list[str]:
@@ -89,6 +92,7 @@ def _closing_words(job: Job, outcome: Outcome, verdict: Verdict) -> str:
         f"Finished {job.label}: {outcome.ica.n_components_} components. "
         f"{verdict.headline}.",
         *(f"{verb}: {text}" for text in verdict.removed or ["nothing."]),
+        *(f"Spared: {text}" for text in verdict.spared),
         *verdict.left_in,
         *(f"Warning: {text}" for text in verdict.to_check),
         f"Report: {job.path(REPORT)}",

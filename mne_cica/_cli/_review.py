@@ -7,25 +7,19 @@ import numpy as np
 import pandas as pd
 
 from .._cleaning.findings import NO_COMPONENT, Finding
+from .._cleaning.kind import kind_for
+from .._cleaning.kinds import KINDS as REGISTRY
 from .._spectral.frequency import FrequencyICA
 from ._messages import in_command_terms
 from ._options import KINDS, Options
 from ._reading.text import TextTable
 
-# As mne-icalabel and the BIDS derivatives for electrophysiology name them.
-_IC_TYPES = {
-    "eog": "eye blink",
-    "ecg": "heart beat",
-    "muscle": "muscle artifact",
-    "line": "line noise",
-    "ref": "other",
-}
 COLUMNS = {
     "component": "The component's index, or -1 for an artefact that is removed by "
     "spatial filters of its own",
     "type": "The method of decomposition",
     "status": "bad: removed by --clean; good: left in",
-    "kind": "The kind of artefact that was found: eog, ecg, muscle, line or ref",
+    "kind": f"The kind of artefact that was found: {', '.join(KINDS)}",
     "ic_type": "That kind, as mne-icalabel names it",
     "bands": "The frequencies at which the artefact was found",
     "score": "The artefact's share of the component's power in those bands",
@@ -43,6 +37,7 @@ class Entry:
     component: int
     findings: tuple[Finding, ...]
     is_bad: bool
+    was_bad: bool
 
     @property
     def key(self) -> str:
@@ -52,8 +47,8 @@ class Entry:
 
     @property
     def is_overruled(self) -> bool:
-        """Whether a review decided against the detectors."""
-        return self.is_bad != bool(self.findings)
+        """Whether a review decided against the model's marks."""
+        return self.is_bad != self.was_bad
 
     @property
     def kinds(self) -> list[str]:
@@ -76,6 +71,7 @@ def decide(ica: FrequencyICA, options: Options) -> list[Entry]:
     """Return the detectors' decisions, overruled by the table and then by the flags."""
     groups: dict[str, list[Finding]] = {str(k): [] for k in range(ica.n_components_)}
     for finding in ica.findings_:
+        kind_for(finding)  # raises if this release cannot subtract it
         own = finding.component == NO_COMPONENT
         key = finding.kind if own else str(finding.component)
         groups.setdefault(key, []).append(finding)
@@ -92,14 +88,33 @@ def decide(ica: FrequencyICA, options: Options) -> list[Entry]:
             f"There is no component {unknown[0]}: the model has 0 to "
             f"{ica.n_components_ - 1}. Take the numbers from this recording's report."
         )
-    statuses = {key: bool(found) for key, found in groups.items()} | edited | flagged
+    marked = {str(k) for k in (*ica.exclude, *ica.exclude_bands)} | set(KINDS)
+    statuses = {key: key in marked for key in groups} | edited | flagged
     return [
-        Entry(NO_COMPONENT if key in KINDS else int(key), tuple(found), statuses[key])
+        Entry(
+            NO_COMPONENT if key in KINDS else int(key),
+            tuple(found),
+            statuses[key],
+            key in marked,
+        )
         for key, found in groups.items()
     ]
 
 
-def overrule(ica: FrequencyICA, entries: list[Entry]) -> FrequencyICA:
+def unspared(ica: FrequencyICA, options: Options) -> list[int]:
+    """Return the spared signals that the user wants removed, or raise."""
+    every = range(len(ica.spared_))
+    if wrong := [k for k in options.remove_spared if k != "all" and k not in every]:
+        raise ValueError(
+            f"--remove-spared names {wrong[0]}, but {len(every)} signals were spared. "
+            "Take the numbers, which begin at 0, from this recording's report."
+        )
+    return [k for k in every if {k, "all"} & set(options.remove_spared)]
+
+
+def overrule(
+    ica: FrequencyICA, entries: list[Entry], spared: list[int]
+) -> FrequencyICA:
     """Return a copy of the model that removes what the entries call bad."""
     ica = ica.copy()
     for entry in (entry for entry in entries if entry.is_overruled):
@@ -110,18 +125,19 @@ def overrule(ica: FrequencyICA, entries: list[Entry]) -> FrequencyICA:
         else:
             own = (NO_COMPONENT, entry.key)
             ica.findings_ = [f for f in ica.findings_ if (f.component, f.kind) != own]
-    return ica
+    return ica.remove_spared(spared) if spared else ica
 
 
 def as_flags(options: Options, entries: list[Entry]) -> Options:
     """Return the options whose ``--exclude`` and ``--keep`` make these decisions."""
-    kept = [entry for entry in entries if entry.findings and not entry.is_bad]
+    kept = [entry for entry in entries if entry.was_bad and not entry.is_bad]
     keep = [entry.key if entry.component < 0 else entry.component for entry in kept]
     # Keeping a kind keeps its components too, so those still removed must be named.
     exclude = [
         entry.component
         for entry in entries
-        if entry.is_bad and all(kind in keep for kind in entry.kinds)
+        if entry.is_bad
+        and (entry.is_overruled or (entry.kinds and set(entry.kinds) <= set(keep)))
     ]
     return replace(options, components=None, exclude=tuple(exclude), keep=tuple(keep))
 
@@ -134,7 +150,7 @@ def write_table(path: Path, entries: list[Entry]) -> None:
             "ica",
             "bad" if entry.is_bad else "good",
             " ".join(entry.kinds),
-            _IC_TYPES[entry.kinds[0]] if entry.findings else "",
+            REGISTRY[entry.kinds[0]].ic_type if entry.findings else "",
             entry.bands,
             f"{max(f.score for f in entry.findings):.2f}" if entry.findings else "",
             REVIEW if entry.is_overruled else "mne-cica",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._cleaning.channels.decision import GIVEN, MARKED, some_of
+from .._cleaning.kind import DEFAULT_KINDS, check_kinds
 from ._messages import in_command_terms, number
 from ._options import KINDS
 from ._outcome import Outcome
@@ -38,6 +39,8 @@ class Verdict:
     removed, to_check, left_in : list of str
         What went and why; what needs a look; and what was not found, not looked for
         or kept on request.
+    spared : list of str
+        What looked like an artefact, and was left as the brain's.
     """
 
     level: str
@@ -45,6 +48,7 @@ class Verdict:
     removed: list[str]
     to_check: list[str]
     left_in: list[str]
+    spared: list[str]
 
     @property
     def headline(self) -> str:
@@ -61,6 +65,7 @@ def judge(outcome: Outcome) -> Verdict:
         list(_removed(outcome)),
         grave + doubts,
         list(_left_in(outcome)),
+        list(_spared(outcome)),
     )
 
 
@@ -90,6 +95,25 @@ def _removed(outcome: Outcome) -> Iterator[str]:
         yield text + _left_of(outcome, kind)
     if chosen := [entry for entry in outcome.removed if not entry.findings]:
         yield f"{_numbered(chosen).capitalize()}: chosen in your review."
+    for k in outcome.unspared:
+        yield f"As you asked, {spared_in_words(outcome, k)}"
+
+
+def spared_in_words(outcome: Outcome, index: int) -> str:
+    """Say what one spared signal looked like, and where it comes from."""
+    finding = outcome.detected.spared_[index]
+    origin = f" Origin: {_sentence(finding.origin)}" * bool(finding.origin)
+    return f"signal {index}: {_sentence(finding.evidence)}{origin}"
+
+
+def _spared(outcome: Outcome) -> Iterator[str]:
+    for k in range(len(outcome.detected.spared_)):
+        if k not in outcome.unspared:
+            yield "S" + spared_in_words(outcome, k)[1:]
+    met = [e for name in KINDS for e in outcome.watcher.log.get(name, [])]
+    count = sum(event.fate == "spared" for event in met)
+    if outcome.job.options.apply and count:
+        yield f"In this recording, {count} of the events that looked like an artefact."
 
 
 def _left_of(outcome: Outcome, kind: str) -> str:
@@ -108,7 +132,7 @@ def _numbered(entries: list[Entry]) -> str:
 
 def _effect(outcome: Outcome) -> str:
     cleans = outcome.job.options.clean
-    if not outcome.removed:
+    if not outcome.took_anything:
         return "Nothing was removed, so the samples are as recorded."
     took = "Cleaning took" if cleans else "Nothing was cleaned. --clean would take"
     share = _percent(outcome.removed_percent)
@@ -117,6 +141,8 @@ def _effect(outcome: Outcome) -> str:
     return (
         f"{took} {share} of the average channel's power above 1 Hz{mostly}."
         + spared * (not outcome.took_a_rhythm)
+        + " The counts below are of all that the model was fitted to."
+        * outcome.is_shared
     )
 
 
@@ -126,7 +152,9 @@ def _grave(outcome: Outcome) -> Iterator[str]:
             f"{seconds:.3g} s of data are too few to tell artefacts from brain signal. "
             "Give a minute or more."
         )
-    n_bad, n_good = len(_found_bad(outcome)), len(outcome.ica.ch_names)
+    n_bad, n_good = len(_found_bad(outcome)), len(outcome.info["ch_names"])
+    n_good -= len(outcome.setup.repairable)
+    n_bad += len(outcome.setup.repairable)
     if n_bad > _MANY_BAD * (n_bad + n_good):
         yield f"{n_bad} of {n_bad + n_good} channels are dead or noisy."
     if len(trials := outcome.change.trials) and not trials.usable_after.any():
@@ -152,9 +180,23 @@ def _doubts(outcome: Outcome) -> Iterator[str]:
             f"Marked as bad, and not cleaned: {some_of(bad, 8)}. If a channel is "
             "sound, name it with --good."
         )
-    if outcome.removed and outcome.change.grown:
+    mended = {name for e in outcome.removed for f in e.findings for name in f.channels}
+    for name, fault in outcome.setup.repairable.items():
+        if name in mended:
+            yield f"{name} was rebuilt from the other channels, where it was {fault}."
+        else:
+            yield f"{name} is {fault}, and was not repaired. Name it with --bad."
+    if lacking := [n for n in outcome.setup.plan.fitted if n not in ica.ch_names]:
+        yield f"Not in the model, and so not cleaned: {some_of(lacking, 8)}."
+    if any(_spared(outcome)):
         yield (
-            f"Cleaning added power to {some_of(outcome.change.grown, 8)}. Name a "
+            "Some activity looked like an artefact, but may be the brain's, and was "
+            "left in. Look at what was spared; --remove-spared overrules that."
+        )
+    grown = [name for name in outcome.change.grown if name not in mended]
+    if outcome.took_anything and grown:
+        yield (
+            f"Cleaning added power to {some_of(grown, 8)}. Name a "
             "faulty channel with --bad, or --keep a component that was wrongly removed."
         )
     yield from map(in_command_terms, outcome.change.warnings)
@@ -173,17 +215,22 @@ def _doubts(outcome: Outcome) -> Iterator[str]:
 
 
 def _left_in(outcome: Outcome) -> Iterator[str]:
-    ica, kinds = outcome.detected, outcome.job.options.kinds
+    ica, kinds = outcome.detected, check_kinds(outcome.job.options.kinds)
     for entry in outcome.entries:
-        if entry.findings and not entry.is_bad:
+        if (entry.findings or entry.was_bad) and not entry.is_bad:
             yield f"{title(entry)}: kept in your review."
-    seen = {finding.kind for finding in ica.findings_} | set(ica.unchecked_)
-    if absent := [KINDS[kind] for kind in kinds if kind not in seen]:
+    for kind, sentence in ica.unhandled_.items():
+        hint = " --kinds all would remove that." * (kind in KINDS)
+        yield f"Left in: {_sentence(sentence)}{hint}"
+    if outcome.job.options.apply:  # what its own run looked for is not known
+        return
+    seen = {f.kind for f in (*ica.findings_, *ica.spared_)} | set(ica.unchecked_)
+    if absent := [KINDS[k] for k in KINDS if k in kinds and k not in seen]:
         yield f"Looked for, and not found: {', '.join(absent)}."
     for kind, why in ica.unchecked_.items():
         if kind not in ("eog", "ref") or (kind == "eog" and _is_inside_skull(outcome)):
             yield f"Could not look for {KINDS[kind]}: {_sentence(why)}"
-    if skipped := [KINDS[kind] for kind in KINDS if kind not in (*kinds, "ref")]:
+    if skipped := [KINDS[kind] for kind in DEFAULT_KINDS if kind not in kinds]:
         yield f"Not looked for, as --kinds asks: {', '.join(skipped)}."
 
 

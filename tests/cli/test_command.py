@@ -65,7 +65,7 @@ def finished(first_run, undrawn, monkeypatch):
         path.unlink()
     for name, content in files.items():
         (out / name).write_bytes(content)
-    monkeypatch.delattr("mne_cica._cli._fitting.clean")
+    monkeypatch.delattr("mne_cica._cli._fitting._fit")
     return out, command
 
 

@@ -2,7 +2,6 @@ import pickle
 from dataclasses import fields
 from pathlib import Path
 
-import h5io
 import h5py
 import mne
 import numpy as np
@@ -71,12 +70,13 @@ def test_other_names_warn_and_are_read_by_content(ica, tmp_path):
 
 
 def test_failed_save_leaves_the_old_file(ica, path, monkeypatch):
-    def fail(fname, *args, **kwargs):
-        Path(fname).write_bytes(b"half")
+    def fail(fname, content):
+        with open(fname, "wb") as file:
+            file.write(content[:100])
         raise OSError("disk full")
 
     before = path.read_bytes()
-    monkeypatch.setattr(h5io, "write_hdf5", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(OSError, match="disk full"):
         ica.save(path, overwrite=True)
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]

@@ -35,7 +35,7 @@ def before_and_after(outcome: Outcome, ch_type: str, picks: list[int]) -> str:
     pair = factor * (pair[:, rows] - np.median(pair[0, rows], axis=1, keepdims=True))
     gap = float(f"{np.ptp(pair[0], axis=1).max() or 1.0:.2g}")
     offsets = -gap * np.arange(len(rows))
-    names = [outcome.ica.ch_names[picks[k]] for k in rows]
+    names = [outcome.info["ch_names"][picks[k]] for k in rows]
     title = f"A large change; traces {number(gap)} {unit} apart"
     traces = Chart(
         640, 280, title, "Time (s)", rows=dict(zip(offsets, names, strict=True))

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ..._dsp.trends import without_polynomial
+from ..._ica.adaptation import adapted
+from ..._recordings.recording import Recording
 from ..._recordings.survey import mean_spectra, typical_span
 from .._outcome import Outcome
 from .._verdict import kinds_in_words
@@ -60,7 +62,10 @@ def _view(
     outcome: Outcome, unmixing: np.ndarray, after: bool
 ) -> tuple[np.ndarray, ...]:
     """Return times and traces without drift and mains, and frequencies and spectra."""
-    recording = outcome.recordings[after]
+    inst, ica = outcome.cleaned if after else outcome.original, outcome.ica
+    recording = Recording.for_model(inst, ica.info)
+    if len(outcome.info["ch_names"]) < len(ica.ch_names):
+        recording = adapted(ica._model, recording)
 
     def sources(data: np.ndarray) -> np.ndarray:
         return without_polynomial(unmixing @ np.nan_to_num(data), 1)

@@ -6,6 +6,8 @@ from ..._cleaning.channels.decision import some_of
 from ..._cleaning.core import prepared
 from ..._cleaning.evidence.residuals import display_unit
 from ..._cleaning.evidence.trials import REJECT
+from ..._cleaning.kind import check_kinds
+from ..._cleaning.removal import GAPS
 from ...metrics import component_table
 from ...report import _as_html, _make_views
 from .._job import TABLE
@@ -13,8 +15,9 @@ from .._messages import Progress
 from .._options import KINDS
 from .._outcome import TRIAL_WINDOW, Outcome
 from .._prepare import duration
-from .._verdict import Verdict, title
+from .._verdict import Verdict, spared_in_words, title
 from .change import before_and_after, change_by_channel
+from .evidence import draw_example, draw_timeline, spared_example
 from .gallery import FREQ, MOST_KEPT, draw_components
 from .maps import Maps
 from .style import as_table, banner, listed, page, picture, tag
@@ -45,6 +48,7 @@ _COMPONENT_IS = (
     "sensors. The evidence follows below, and then how to overrule it."
 )
 _EVIDENCE_KEY = (
+    "Orange is before a subtraction and black after it, in the channel that lost most. "
     "Eyes show at the forehead, as slow deflections. The heart repeats one shape with "
     "every beat. Muscle comes in bursts at the edge of the head, and its spectrum does "
     "not fall. Mains is a row of sharp peaks. After cleaning, the average around the "
@@ -58,6 +62,7 @@ def make_report(outcome: Outcome, verdict: Verdict, progress: Progress) -> str:
         maps = Maps(outcome.ica.info)
         sections = {
             "Evidence": _evidence(outcome, maps),
+            "Spared": _spared(outcome, maps),
             "What is left": _what_is_left(outcome),
             "Before and after": _before_and_after(outcome),
             "Overruling it": _review(outcome),
@@ -79,6 +84,7 @@ def _verdict(outcome: Outcome, verdict: Verdict) -> str:
         listed("Needs a look", verdict.to_check),
         listed("Removed" if done else "Found", verdict.removed),
         tag("p", _COMPONENT_IS, "aside") * bool(verdict.removed),
+        listed("Spared as brain activity", verdict.spared),
         listed("Left in", verdict.left_in),
         listed(
             f"Channels: {len(setup.plan.fitted)} fitted, and these left as recorded",
@@ -91,10 +97,48 @@ def _verdict(outcome: Outcome, verdict: Verdict) -> str:
 
 
 def _evidence(outcome: Outcome, maps: Maps) -> str:
-    if not outcome.removed:
-        return ""
-    figures = outcome.ica.plot_evidence(outcome.original, show=False)
-    return "".join(map(picture, figures)) + tag("p", _EVIDENCE_KEY, "aside")
+    parts, words = [], KINDS | {"component": "components chosen in your review"}
+    examples, log = outcome.watcher.examples, outcome.watcher.log
+    for name in (name for name in words if name in examples):
+        findings = [f for f in outcome.ica.findings_ if f.kind == name]
+        origins = ". ".join(dict.fromkeys(f.origin for f in findings[:1] if f.origin))
+        parts += [
+            tag("h3", words[name].capitalize()),
+            tag("p", f"Origin: {origins}.", "aside") * bool(origins),
+            draw_example(outcome, maps, examples[name], findings),
+        ]
+    parts.append(tag("p", _EVIDENCE_KEY, "aside") * bool(parts))
+    shown = {f.kind for f in (*outcome.ica.findings_, *outcome.ica.spared_)}
+    # An event that one source spares, another may remove; the findings have the total.
+    spared = {f.kind for f in outcome.ica.spared_}
+    rows = {
+        words[name]: [e for e in log[name] if e.fate != "spared" or name in spared]
+        for name in KINDS
+        if name in shown and log.get(name)
+    }
+    rows |= {"gaps": log[GAPS]} if log.get(GAPS) else {}
+    if rows:
+        key = "Blue was removed, green was spared, and red is beyond repair."
+        parts += [
+            tag("h3", "When"),
+            tag("p", key, "aside"),
+            draw_timeline(outcome, rows),
+        ]
+    return "".join(parts)
+
+
+def _spared(outcome: Outcome, maps: Maps) -> str:
+    parts = []
+    for k, finding in enumerate(outcome.detected.spared_):
+        if k not in outcome.unspared:
+            parts.append(tag("p", "S" + spared_in_words(outcome, k)[1:]))
+            if example := spared_example(outcome, finding):
+                parts.append(draw_example(outcome, maps, example, [finding]))
+    key = (
+        "These looked like artefacts, but their maps or shapes do not show that they "
+        "come from outside the brain. They are still in the data, as drawn here."
+    )
+    return tag("p", key, "aside") + "".join(parts) if parts else ""
 
 
 def _what_is_left(outcome: Outcome) -> str:
@@ -119,12 +163,12 @@ def _what_is_left(outcome: Outcome) -> str:
 
 
 def _before_and_after(outcome: Outcome) -> str:
-    if not outcome.removed:
+    if not outcome.took_anything:
         return ""
     saved = "as saved" if outcome.job.options.clean else "as --clean would save them"
     key = f"The data as read (orange) and {saved} (black). Neither is filtered."
     parts = [tag("p", key, "aside")]
-    for ch_type, picks in mne.channel_indices_by_type(outcome.ica.info).items():
+    for ch_type, picks in mne.channel_indices_by_type(outcome.info).items():
         if picks:
             parts += [
                 tag("h3", ch_type.upper()),
@@ -163,6 +207,12 @@ def _review(outcome: Outcome) -> str:
             tag("p", f"To remove component {spare.key} too:"),
             tag("pre", command),
         ]
+    if left := [
+        k for k in range(len(outcome.detected.spared_)) if k not in outcome.unspared
+    ]:
+        command = job.command(clean=True, remove_spared=(*outcome.unspared, left[0]))
+        text = f"To remove spared signal {left[0]}, if you know it for an artefact:"
+        parts += [tag("p", text), tag("pre", command)] * (not options.plain)
     table = (
         "Put your own numbers there, with commas between. Or open "
         f"{job.path(TABLE).name}, change the status of any row to good or bad, save "
@@ -171,6 +221,13 @@ def _review(outcome: Outcome) -> str:
     command = job.command(clean=True, exclude=(), keep=(), components=job.path(TABLE))
     moved = "If the folders have moved since, put their new places in the command."
     parts += [tag("p", table), tag("pre", command), tag("p", moved, "aside")]
+    if outcome.detected.unhandled_.keys() & KINDS and not options.apply:
+        afresh = {"exclude": (), "keep": (), "remove_spared": (), "clean": True}
+        command = job.command(kinds=("all",), **afresh) + " --overwrite"
+        parts += [
+            tag("p", "To start again, and look for all kinds:"),
+            tag("pre", command),
+        ]
     return "".join(parts)
 
 
@@ -195,7 +252,7 @@ def _checks(outcome: Outcome, progress: Progress) -> str:
     """Return the table of components, and the checks by resampling if there is time."""
     options, ica = outcome.job.options, outcome.ica
     is_quick = 0 < _CHECK_FITS * outcome.learned.seconds < _SHORT_WAIT
-    if not (options.checks or (is_quick and not options.quick)):
+    if not (options.checks or (is_quick and not (options.quick or options.clean))):
         text = (
             "Left out: whether the components come back in halves of the data, and "
             "whether they travel. Cleaning does not depend on that. To add the checks:"
@@ -205,8 +262,11 @@ def _checks(outcome: Outcome, progress: Progress) -> str:
             tag("p", text) + tag("pre", command) + _as_html(ica, component_table(ica))
         )
     with progress.step("Checking the components"):
-        kinds = ["line"] if "line" in options.kinds else []
-        work = prepared(outcome.original, ica.ch_names, kinds, options.highpass)
+        kinds = ["line"] if "line" in check_kinds(options.kinds) else []
+        own_rate = ica.info["sfreq"] == outcome.original.info["sfreq"]
+        work = prepared(
+            outcome.original, ica.ch_names, kinds, options.highpass, own_rate
+        )
         views, table = _make_views(ica, work, FREQ, options.seed, None)
         parts = [
             tag("h3", name)

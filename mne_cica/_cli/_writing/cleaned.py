@@ -25,8 +25,6 @@ def staging_place(scratch: Path, job: Job, path: Path) -> Path:
 
 def check_writable(inst: Fittable, job: Job) -> None:
     """Raise before the work if the cleaned recording could not be written."""
-    if not job.options.clean:
-        return
     file_format = _format(inst, job)
     if isinstance(inst, mne.BaseEpochs) and file_format in ("edf", "brainvision"):
         raise ValueError(
@@ -36,7 +34,10 @@ def check_writable(inst: Fittable, job: Job) -> None:
     if file_format == "edf":
         edf.check_names(inst.ch_names)
     values = duration(inst) * inst.info["sfreq"] * len(inst.ch_names)
-    needed = values * _BYTES.get(file_format, 4)
+    # A recording that stays on disk is cleaned into a FIF file in any case.
+    written = {"fif"} if not inst.preload else set()
+    written |= {file_format} if job.options.clean else set()
+    needed = values * sum(_BYTES.get(name, 4) for name in written)
     if needed > (free := shutil.disk_usage(job.options.out).free):
         raise OSError(
             f"The cleaned recording needs {needed / 1e6:.0f} MB, but {job.options.out} "
@@ -46,12 +47,17 @@ def check_writable(inst: Fittable, job: Job) -> None:
 
 def write_cleaned(
     scratch: Path, job: Job, cleaned: Fittable, ica: FrequencyICA, plan: ChannelPlan
-) -> None:
-    """Write the recording and, in a BIDS derivative, its sidecars."""
+) -> Fittable:
+    """Write the recording and any sidecars; return it, wherever it now lies."""
     file_format = _format(cleaned, job)
     target = job.cleaned_path(isinstance(cleaned, mne.BaseEpochs), file_format)
     path = staging_place(scratch, job, target)
-    if file_format == "fif":
+    if file_format == "fif" and not cleaned.preload:  # it was written as it was made
+        parts = [
+            Path(x).rename(path.with_name(Path(x).name)) for x in cleaned.filenames
+        ]
+        cleaned = mne.io.read_raw_fif(parts[0], allow_maxshield="yes")
+    elif file_format == "fif":
         formats.write_fif(path, cleaned, job.is_bids)
     elif file_format == "edf":
         edf.write_edf(path, cleaned)
@@ -61,6 +67,7 @@ def write_cleaned(
         eeglab.write_eeglab(path, cleaned, ica)
     if job.source and job.source.root:
         describe_cleaned(path, cleaned, plan, job.source.path, job.source.root)
+    return cleaned
 
 
 def _format(inst: Fittable, job: Job) -> str:

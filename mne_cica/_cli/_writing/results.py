@@ -24,6 +24,7 @@ from .._job import (
     Summary,
     measure,
 )
+from .._messages import in_command_terms
 from .._options import REVIEWING
 from .._outcome import Outcome
 from .._prepare import duration
@@ -96,6 +97,17 @@ def summarize(outcome: Outcome, verdict: Verdict) -> Summary:
         "verdict": verdict.level,
         "to_check": verdict.to_check,
         "removed": removed,
+        "spared": [
+            {
+                "kind": finding.kind,
+                "evidence": in_command_terms(finding.evidence),
+                "origin": finding.origin,
+                "n_events": len(finding.events),
+                "removed": k in outcome.unspared,
+            }
+            for k, finding in enumerate(outcome.detected.spared_)
+        ],
+        "unhandled": dict(outcome.detected.unhandled_),
         "unchecked": sorted(ica.unchecked_),
         "removed_percent": round(outcome.removed_percent, 1),
         "alpha_removed_percent": round(outcome.alpha_removed_percent, 1),
