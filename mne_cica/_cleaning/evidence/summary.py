@@ -221,8 +221,11 @@ def compare(
     power = np.zeros((3, len(old.picks), len(freqs)))
     for start in segment_starts(old, length, most):
         pair = np.array([data.peek(start, start + length) for data in (old, new)])
-        first, second = fft.rfft(without_polynomial(pair, 1, overwrite=True) * taper)
-        power += np.abs([first, second, first - second]) ** 2
+        pair = without_polynomial(pair, 1, overwrite=True)
+        spectra = fft.rfft(np.multiply(pair, taper, out=pair))
+        power[:2] += spectra.real**2 + spectra.imag**2
+        change = spectra[0] - spectra[1]
+        power[2] += change.real**2 + change.imag**2
     if not np.isfinite(power).all():
         raise ValueError("after has NaN or Inf where before has none.")
     was, is_now, difference = power @ inside.T

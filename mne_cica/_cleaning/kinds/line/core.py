@@ -132,12 +132,12 @@ def seen_through(finding: Finding, change: np.ndarray) -> Finding:
 
 
 def detect(context: Context) -> Detection:
-    """Find the combs at the data's own rate, and take them out of the context."""
+    """Find the combs at the data's own rate, and take large ones out of the context."""
     runs = sorted(context.sample.recordings, key=lambda r: len(r.inst.info["bads"]))
     findings = next(filter(None, (find_in(r, context.line_freq) for r in runs)), [])
     findings = [_judged(finding, context) for finding in findings]
-    if findings:
-        context.block.subtract(estimate(findings, context.block))
+    if large := [f for f in findings if f.score > 1 - 1 / THRESHOLDS.misleading]:
+        context.block.subtract(estimate(large, context.block))
     return Detection(findings)
 
 

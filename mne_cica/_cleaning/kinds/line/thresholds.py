@@ -28,6 +28,9 @@ class Thresholds:
         The highest aliased harmonic, and the lowest frequency at which one is removed.
     faint : float
         An alias with less than this share of its comb's power (-25 dB) is left.
+    misleading : float
+        The power over the background from which the other detectors and the fit must
+        not see a line. A lower one adds next to nothing to any of their bands.
     seconds : float
         The least length of a stretch. Shorter ones cannot tell 50 Hz from 60 Hz.
     """
@@ -44,6 +47,7 @@ class Thresholds:
     aliases: int = 25
     fmin: float = 2.0
     faint: float = 0.003
+    misleading: float = 10.0
     seconds: float = 0.15
 
 
