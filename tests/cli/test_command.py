@@ -85,7 +85,13 @@ def test_cleans_a_file_from_end_to_end(truth, finished):
     assert summary["eye_components"] == ica.labels_["eog"] != []
     assert summary["verdict"] == "check" and "Iz" in summary["to_check"][0]
     report = (out / "a_raw-report.html").read_text("utf-8")
-    views = "Needs a look", "The data as read", "use the saved model", "Left out: "
+    views = (
+        "Needs a look",
+        "The data as read",
+        "use the saved model",
+        "References",
+        "Left out: ",
+    )
     assert sorted(views, key=report.index) == list(views)
 
 

@@ -67,6 +67,7 @@ def make_report(outcome: Outcome, verdict: Verdict, progress: Progress) -> str:
             "Before and after": _before_and_after(outcome),
             "Overruling it": _review(outcome),
             "Components": _components(outcome, maps),
+            "Methods": _methods(outcome),
             "Channels and settings": _channels(outcome),
         }
     sections["Checks of components"] = _checks(outcome, progress)
@@ -229,6 +230,14 @@ def _review(outcome: Outcome) -> str:
             tag("pre", command),
         ]
     return "".join(parts)
+
+
+def _methods(outcome: Outcome) -> str:
+    if not outcome.job.options.clean:
+        return ""
+    text = outcome.ica.describe_methods(targeted=not outcome.job.options.plain)
+    paragraph, _, references = text.partition("\n\nReferences\n")
+    return tag("p", paragraph) + listed("References", references.splitlines())
 
 
 def _channels(outcome: Outcome) -> str:

@@ -1,0 +1,113 @@
+"""One model for several files, files that stay on disk, and what was spared."""
+
+import shutil
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_cica import read_ica
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def runs(truth, tmp_path):
+    """Two runs of one person, of which the second has lost a channel."""
+    (folder := tmp_path / "data").mkdir()
+    for k in (1, 2):
+        raw = truth.raw.copy().crop(30 * k - 30, 30 * k - 1 / 128)
+        if k == 2:
+            raw[5] = np.nan
+        raw.save(folder / f"sub-01_task-a_run-{k}_raw.fif")
+    return sorted(folder.iterdir())
+
+
+def error_left(truth, cleaned):
+    """Return the share of the artefacts that is in the second run's good channels."""
+    artefacts = truth.get_contribution("fixed") + truth.get_contribution("mains")
+    error = cleaned.get_data() - (truth.raw.get_data() - artefacts)[:, 3840:]
+    return np.delete(error, 5, axis=0).var() / artefacts.var()
+
+
+def test_runs_share_a_model(command, truth, runs, read_cleaned, tmp_path, capsys):
+    shutil.copy(runs[0], runs[0].with_name("sub-02_task-a_raw.fif"))
+    summaries = command(
+        runs[0].parent, "--pool", "--clean", out=(out := tmp_path / "o")
+    )
+    assert [len(summary["pooled"]) for summary in summaries] == [2, 2, 1]
+    first, second, other = (
+        read_ica(path).get_components() for path in sorted(out.glob("*.h5"))
+    )
+    assert_array_equal(first, second)
+    assert len(first) == 16 and not np.allclose(first, other)
+    cleaned = read_cleaned(out, "*run-2*.fif")
+    assert error_left(truth, cleaned) < 0.05
+    assert (
+        cleaned.info["bads"] == [cleaned.ch_names[5]] and np.isnan(cleaned[5][0]).all()
+    )
+    # One review serves all runs, and a pool of other runs is another model.
+    summaries = command(*runs, "--pool", "--exclude", 3, out=out)
+    assert [summary["review"] for summary in summaries] == [{"exclude": [3]}] * 2 + [{}]
+    assert command(runs[0], "--pool", "--clean", out=out) == 1
+    assert "a model of other runs" in capsys.readouterr().err
+
+
+def test_a_saved_model_cleans_another_file(
+    command, truth, runs, read_cleaned, tmp_path
+):
+    assert command(runs[0], out=tmp_path / "fit")
+    unmarked, model = sorted((tmp_path / "fit").glob("*.h5"))
+    with pytest.raises(SystemExit, match="unreviewed model"):
+        command(runs[1], "--apply", unmarked, out=tmp_path / "out")
+    assert command(runs[1], "--apply", model, out=tmp_path / "out")
+    cleaned = read_cleaned(tmp_path / "out")
+    assert error_left(truth, cleaned) < 0.05
+    raw = mne.io.read_raw(runs[1], preload=True)
+    raw.info["bads"] = cleaned.info["bads"]
+    assert_allclose(
+        cleaned[:][0], read_ica(model).apply(raw, targeted=True)[:][0], atol=1e-10
+    )
+
+
+@pytest.mark.parametrize(
+    "flags", [["--clean"], ["--exclude", 3, "--format", "brainvision"], ["--plain"]]
+)
+def test_a_file_on_disk_is_cleaned_as_in_memory(
+    command, truth, read_cleaned, tmp_path, monkeypatch, flags
+):
+    raw = truth.raw.copy().pick(range(9))
+    raw.set_channel_types({raw.ch_names[6]: "emg"}).set_eeg_reference(projection=True)
+    raw.apply_proj()
+    raw[:, 2000:2100] = np.nan
+    raw.crop(1).save(path := tmp_path / "a_raw.fif")
+    monkeypatch.setattr("mne_cica._cleaning.data.block._SECONDS", (20, 20))
+    monkeypatch.setattr("mne_cica._cli._subtraction._VALUES", 0)
+    monkeypatch.setattr("mne_cica._cli._subtraction._MARGIN", 8)
+    (expected,) = command(path, *flags, out=tmp_path / "memory")
+    monkeypatch.setattr("mne_cica._cli._reading.recordings._LOADED", 0)
+    (summary,) = command(path, *flags, out=tmp_path / "disk")
+    assert summary["files"] == expected["files"]
+    assert len(list((tmp_path / "disk").iterdir())) == len(summary["files"]) + 1
+    memory, disk = (
+        read_cleaned(tmp_path / x, "*raw.[fv][ih]*") for x in ("memory", "disk")
+    )
+    assert disk.annotations.onset.tolist() == memory.annotations.onset.tolist()
+    # Linear subtraction estimates the mains of each piece anew.
+    assert_allclose(
+        disk[:][0], memory[:][0], atol=3e-6 if "--plain" in flags else 1e-10
+    )
+    assert np.nanvar(disk[0][0]) < np.nanvar(raw[0][0]) / 2
+
+
+def test_an_excluded_component_goes(command, short, read_cleaned, tmp_path):
+    short.save(path := tmp_path / "a_raw.fif")
+    assert command(path, "--clean", out=(out := tmp_path / "out"))
+    ica, first = read_ica(out / "a_raw-ica.h5"), read_cleaned(out)
+    k = max(set(range(4)) - {*ica.exclude, *ica.exclude_bands})
+    assert command(path, "--exclude", k, out=out)
+    was, now = (
+        ica.get_sources(x.filter(1, 40))[k][0] for x in (first, read_cleaned(out))
+    )
+    assert now.var() < 0.05 * was.var()
