@@ -31,6 +31,15 @@ def test_imported_names(make_raw):
         _mne.warn("hello")
 
 
+def test_computed_raw(make_raw, tmp_path):
+    raw = make_raw(5).crop(1).set_annotations(mne.Annotations(2, 0, "go"))
+    twice = _mne.ComputedRaw(raw, lambda start, stop: 2 * raw[:, start:stop][0])
+    twice.copy().crop(1).pick([3, 1]).save(tmp_path / "a_raw.fif")
+    saved, expected = mne.io.read_raw(tmp_path / "a_raw.fif"), raw.crop(1).pick([3, 1])
+    np.testing.assert_allclose(saved.get_data(), 2 * expected.get_data(), rtol=1e-6)
+    assert saved.annotations.onset == expected.annotations.onset
+
+
 def test_original_units(tmp_path):
     signal = edfio.EdfSignal(np.arange(4.0), 4, label="a", physical_dimension="uV")
     edfio.Edf([signal]).write(tmp_path / "a.edf")

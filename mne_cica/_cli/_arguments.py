@@ -269,7 +269,12 @@ def _add_model(add: _Add) -> None:
 
 
 def _add_batch(add: _Add) -> None:
-    add("--n-jobs", type=int, metavar="N", help="files at a time; -1: all cores")
+    add(
+        "--n-jobs",
+        type=int,
+        metavar="N",
+        help="files at a time, or threads for one file; -1: all cores",
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run the files on")
 
 

@@ -12,7 +12,9 @@ from joblib import Parallel, delayed, parallel_config
 from .._files import remove_leftovers, scratch_folder
 from ._demo import run_demo
 from ._fitting import check_applicable, learn
-from ._job import Job, name_jobs
+from ._jobs.job import Job
+from ._jobs.naming import name_jobs
+from ._jobs.planning import planned
 from ._messages import Progress, in_command_terms, quietly
 from ._options import KINDS, Options
 from ._pages.overview import update_overview
@@ -41,6 +43,7 @@ def run(options: Options) -> int:
             describe_dataset(options.out, root, aside)
         failed |= _run_all(waiting, options)
     finally:
+        remove_leftovers(options.out)  # of workers that Ctrl-C has killed
         if root:
             describe_dataset(options.out, root, aside)
     folder = options.out / ASIDE if aside else options.out
@@ -59,6 +62,9 @@ def _run_all(jobs: list[Job], options: Options) -> dict[str, str]:
         key = job.pool if job.pool and job.action == "fit" else job.label
         tasks.setdefault(key, []).append(job)
     n, failed = len(tasks), {}
+    if n > 1:  # the cores go to the files, and not to the parts of each
+        for task in tasks.values():
+            task[:] = [replace(j, options=replace(j.options, n_jobs=1)) for j in task]
     alone = n == 1 or (options.n_jobs == 1 and not options.scheduler)
     with _workers(options, n) as parallel:
         for results in parallel(
@@ -117,14 +123,14 @@ def _plan(jobs: list[Job]) -> tuple[list[Job], dict[str, str]]:
     waiting, failed = [], {}
     for job in jobs:
         try:
-            planned = job.planned()
+            job = planned(job)
         except (OSError, ValueError) as error:
             failed[job.label] = str(error)
             continue
-        if planned.action == "skip":
+        if job.action == "skip":
             print(f"Skipped {job.label}: finished before; --overwrite redoes it.")
         else:
-            waiting.append(planned)
+            waiting.append(job)
     return waiting, failed
 
 

@@ -11,7 +11,8 @@ from .._spectral.frequency import FrequencyICA
 from ..metrics import phase_gradient
 from ..simulation import Simulation, simulate_recording
 from ._fitting import learn
-from ._job import REPORT, Job
+from ._jobs.job import REPORT, Job
+from ._jobs.planning import planned
 from ._messages import Progress, quietly
 from ._options import Options
 from ._process import load, process
@@ -24,7 +25,7 @@ _N_BACKGROUND = 64
 
 def run_demo(options: Options) -> int:
     """Clean a simulation, write its report and print how near the truth it is."""
-    job = Job(None, "simulated", options).planned()
+    job = planned(Job(None, "simulated", options))
     if job.action == "skip":
         print(f"{job.path(REPORT)} is there already; --overwrite redoes it.")
         return 0

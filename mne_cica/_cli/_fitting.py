@@ -10,7 +10,7 @@ from .._recordings.recording import Recording
 from .._spectral.complex_ica import ComplexICA
 from .._spectral.frequency import FrequencyICA
 from .._spectral.spectral_ica import SpectralICA
-from ._job import MODEL, SUMMARY, UNREVIEWED, read_summary
+from ._jobs.job import MODEL, SUMMARY, UNREVIEWED, read_summary
 from ._messages import Notes, Progress
 from ._options import Options
 from ._prepare import Run, duration
@@ -104,6 +104,7 @@ def _fit(runs: list[Run], options: Options) -> Cleaner:
     shared = set(first.inst.ch_names).intersection(*(r.inst.ch_names for r in runs))
     names = [name for name in first.inst.ch_names if name in working & shared]
     model: dict[str, Any] = {"n_components": options.n_components, "rng": options.seed}
+    model["n_jobs"] = None if options.n_jobs == 1 else options.n_jobs
     # The rough model of clean serves to name artefacts. Who does not clean, or looks
     # at the components, wants the whole decomposition, if the data can carry it.
     if not options.clean or options.chosen(("model", "fmin", "fmax", "checks")):

@@ -15,7 +15,7 @@ from .._recordings.survey import mean_spectra
 from .._spectral.frequency import FrequencyICA
 from .._types import Fittable
 from ._fitting import Learned
-from ._job import Job
+from ._jobs.job import Job
 from ._prepare import Setup
 from ._review import Entry
 from ._watching import Watcher

@@ -13,7 +13,7 @@ from .._cleaning.channels.positions import place_channels, unplaced
 from .._cleaning.kind import check_kinds
 from .._cleaning.kinds import KINDS
 from .._types import Fittable
-from ._job import Job
+from ._jobs.job import Job
 from ._options import Options
 from ._reading.montages import read_montage
 from ._reading.recordings import mark_gaps

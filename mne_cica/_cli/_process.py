@@ -6,7 +6,7 @@ from pathlib import Path
 from .._files import staged
 from .._types import Fittable
 from ._fitting import Learned
-from ._job import REPORT, SUMMARY, TABLE, Job
+from ._jobs.job import REPORT, SUMMARY, TABLE, Job
 from ._messages import Notes, Progress
 from ._outcome import Outcome
 from ._pages.recording import make_report

@@ -221,7 +221,7 @@ def _left_in(outcome: Outcome) -> Iterator[str]:
             yield f"{title(entry)}: kept in your review."
     for kind, sentence in ica.unhandled_.items():
         hint = " --kinds all would remove that." * (kind in KINDS)
-        yield f"Left in: {_sentence(sentence)}{hint}"
+        yield f"Also seen: {_sentence(sentence)}{hint}"
     if outcome.job.options.apply:  # what its own run looked for is not known
         return
     seen = {f.kind for f in (*ica.findings_, *ica.spared_)} | set(ica.unchecked_)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import sysconfig
 
 import mne
 import mne_bids
@@ -11,7 +12,8 @@ import pytest
 from mne.io.constants import FIFF
 from numpy.testing import assert_allclose
 
-from mne_cica._cli._job import SUMMARY, name_jobs
+from mne_cica._cli._jobs.job import SUMMARY
+from mne_cica._cli._jobs.naming import name_jobs
 from mne_cica._cli._options import Options
 from mne_cica._cli._reading.sources import find_sources
 from mne_cica._cli._writing.sidecars import _type_and_unit
@@ -30,7 +32,8 @@ def write(raw, root, datatype="eeg", **entities):
 @pytest.fixture
 def validate():
     def validate(folder):
-        if not (program := shutil.which("bids-validator-deno")):
+        name, own = "bids-validator-deno", sysconfig.get_path("scripts")
+        if not (program := shutil.which(name, path=own) or shutil.which(name)):
             pytest.skip("needs the BIDS validator: pip install bids-validator-deno")
         words = [program, str(folder), "--ignoreWarnings"]
         done = subprocess.run(words, capture_output=True, text=True)

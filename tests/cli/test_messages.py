@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_cica._cli._arguments import parse_arguments
-from mne_cica._cli._messages import in_command_terms
+from mne_cica._cleaning.kinds import KINDS
+from mne_cica._cli._arguments import make_parser, parse_arguments
+from mne_cica._cli._messages import in_command_terms, number
 from mne_cica._cli._options import Options
 from mne_cica._cli._pages.overview import find_odd
 from mne_cica._cli._review import write_tsv
@@ -54,3 +55,13 @@ def test_the_odd_recording_stands_out():
 def test_a_spreadsheet_finds_no_formula(tmp_path):
     write_tsv(tmp_path / "a.tsv", pd.DataFrame({"a": ["=1+1", "b\tc"], "n": [-1, 2]}))
     assert (tmp_path / "a.tsv").read_text() == "a\tn\n'=1+1\t-1\nb c\t2\n"
+
+
+def test_the_kinds_are_those_of_the_registry():
+    assert all(name in make_parser().format_help() for name in KINDS)
+    words = ["a.fif", "--out", "b", "--kinds", "Heart,reference,all"]
+    assert parse_arguments(words).kinds == ("ecg", "ref", "all")
+
+
+def test_numbers_have_no_exponent():
+    assert [number(x) for x in (1083.2, 12.345, 3e-5)] == ["1083", "12.3", "0.00003"]

@@ -1,13 +1,16 @@
 """One model for several files, files that stay on disk, and what was spared."""
 
+import json
 import shutil
+from dataclasses import replace
 
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_cica import read_ica
+from mne_cica import clean, read_ica
+from mne_cica._cli import main
 
 pytestmark = pytest.mark.slow
 
@@ -103,7 +106,8 @@ def test_a_file_on_disk_is_cleaned_as_in_memory(
 
 def test_an_excluded_component_goes(command, short, read_cleaned, tmp_path):
     short.save(path := tmp_path / "a_raw.fif")
-    assert command(path, "--clean", out=(out := tmp_path / "out"))
+    out = tmp_path / "out"
+    assert command(path, "--clean", out=out)
     ica, first = read_ica(out / "a_raw-ica.h5"), read_cleaned(out)
     k = max(set(range(4)) - {*ica.exclude, *ica.exclude_bands})
     assert command(path, "--exclude", k, out=out)
@@ -111,3 +115,25 @@ def test_an_excluded_component_goes(command, short, read_cleaned, tmp_path):
         ica.get_sources(x.filter(1, 40))[k][0] for x in (first, read_cleaned(out))
     )
     assert now.var() < 0.05 * was.var()
+
+
+def test_what_was_spared_is_told_and_can_be_removed(short, read_cleaned, tmp_path):
+    short.save(path := tmp_path / "a_raw.fif")
+    ica = clean(short, kinds="eog", n_components=4, rng=0)[1]
+    blinks, where = ica.findings_[0], "left frontal cortex, under Fp1"
+    params = {**blinks.params, "overruled": True}
+    ica.unmark(kinds="eog").unhandled_ = {"muscle": "3 bursts"}
+    ica.spared_ = [replace(blinks, component=-1, origin=where, params=params)]
+    ica.save(model := tmp_path / "a-ica.h5")
+    out = tmp_path / "out"
+    words = [str(path), "--out", str(out), "--apply", str(model)]
+    assert main(words) == 0
+    summary = json.loads((out / "a_raw-summary.json").read_text())
+    assert summary["spared"][0]["origin"] == where and summary["verdict"] == "check"
+    assert any("--remove-spared" in text for text in summary["to_check"])
+    report = (out / "a_raw-report.html").read_text("utf-8")
+    assert where in report and "3 bursts. --kinds all would remove" in report
+    assert_allclose(read_cleaned(out)[:][0], short[:][0], atol=1e-10)
+    assert main([*words, "--remove-spared", "1"]) == 1
+    assert main([*words, "--remove-spared", "0"]) == 0
+    assert read_cleaned(out)[0][0].var() < short[0][0].var() / 2

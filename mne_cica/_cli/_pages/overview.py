@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._files import staged
-from .._job import REPORT, SUMMARY, Summary, saved_summaries
+from .._jobs.job import REPORT, SUMMARY, Summary, saved_summaries
 from .._options import KINDS
 from .._review import write_tsv
 from .style import banner, page, tag

@@ -10,7 +10,7 @@ from ..._cleaning.kind import check_kinds
 from ..._cleaning.removal import GAPS
 from ...metrics import component_table
 from ...report import _as_html, _make_views
-from .._job import TABLE
+from .._jobs.job import TABLE
 from .._messages import Progress
 from .._options import KINDS
 from .._outcome import TRIAL_WINDOW, Outcome

@@ -8,7 +8,7 @@ import mne
 from ..._cleaning.channels.decision import ChannelPlan
 from ..._spectral.frequency import FrequencyICA
 from ..._types import Fittable
-from .._job import Job
+from .._jobs.job import Job
 from .._prepare import duration
 from . import edf, eeglab, formats
 from .sidecars import describe_cleaned

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ... import __version__
 from ..._cleaning.channels.names import electrodes
-from .._job import (
+from .._jobs.job import (
     MODEL,
     OLD_REVIEW,
     REPORT,
@@ -22,8 +22,8 @@ from .._job import (
     UNREVIEWED,
     Job,
     Summary,
-    measure,
 )
+from .._jobs.planning import measure
 from .._messages import in_command_terms
 from .._options import REVIEWING
 from .._outcome import Outcome

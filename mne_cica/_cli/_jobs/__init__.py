@@ -1,0 +1,1 @@
+"""One job for each recording: its names, and what earlier runs leave to do."""
