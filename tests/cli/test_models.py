@@ -1,7 +1,9 @@
 """One model for several files, files that stay on disk, and what was spared."""
 
+import gc
 import json
 import shutil
+import weakref
 from dataclasses import replace
 
 import mne
@@ -137,3 +139,24 @@ def test_what_was_spared_is_told_and_can_be_removed(short, read_cleaned, tmp_pat
     assert main([*words, "--remove-spared", "1"]) == 1
     assert main([*words, "--remove-spared", "0"]) == 0
     assert read_cleaned(out)[0][0].var() < short[0][0].var() / 2
+
+
+def test_no_block_waits_for_the_garbage_collector(
+    command, truth, tmp_path, monkeypatch
+):
+    truth.raw.save(path := tmp_path / "a_raw.fif")
+    monkeypatch.setattr("mne_cica._cleaning.data.block._SECONDS", (10, 10))
+    monkeypatch.setattr("mne_cica._cli._reading.recordings._LOADED", 0)
+    blocks, alive = weakref.WeakSet(), []
+
+    def watch(_, step, block, correction):
+        blocks.add(block)
+        alive.append(len(blocks))
+
+    monkeypatch.setattr("mne_cica._cli._watching.Watcher.__call__", watch)
+    gc.disable()
+    try:
+        assert command(path, "--clean", out=tmp_path / "out")
+    finally:
+        gc.enable()
+    assert len(alive) >= 12 and max(alive) == 1

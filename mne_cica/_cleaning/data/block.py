@@ -143,7 +143,7 @@ def read_block(
 
     def leads(names: Sequence[str]) -> Segments:
         picks = [recording.inst.ch_names.index(name) for name in names]
-        found = read_segments(Recording(recording.inst, picks), block.spans)
+        found = read_segments(Recording(recording.inst, picks), kept)
         return found.like(np.nan_to_num(found.data, posinf=0, neginf=0))
 
     block = Block(data, leads, recording.inst.ch_names)
@@ -157,6 +157,8 @@ def read_block(
         block.failed = np.vstack([marked, held])
         if ignored is not None:
             block.failed = block.failed[~ignored[block.failed[:, 0].astype(int)]]
+    # If leads held the block itself, only the garbage collector would free the samples.
+    kept = block.spans
     return block
 
 
