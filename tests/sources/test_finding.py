@@ -6,7 +6,8 @@ import pytest
 from mne.preprocessing import ICA
 from scipy import signal
 
-from mne_cica import TDSEP, ComplexICA, SpectralICA
+from mne_cica import TDSEP, ComplexICA, SpectralICA, datasets
+from mne_cica.metrics import contrast_components
 from mne_cica.sources import find_components
 
 # Under which electrode each source lies, and its rhythm; None is 1/f noise alone.
@@ -32,7 +33,7 @@ def person(heads):
     moments = rays.copy()
     moments[1] = np.cross(rays[1], [0, 1, 0])
     fields = heads.fields(info, places, moments)
-    fields[:, 4] += 0.6 * fields[:, 4].std() * rng.standard_normal(64)
+    fields[:, 4] += 0.8 * fields[:, 4].std() * rng.standard_normal(64)
     noise = signal.lfilter([1], [1, -0.9], rng.laplace(size=(5, n_times)))
     courses = noise * np.abs(heads.bursts(rng, 5, n_times, 128.0)) ** 0.5
     for course, (_, freq) in zip(courses, SOURCES.values(), strict=True):
@@ -133,3 +134,30 @@ def test_bad_input(ica, person):
             find_components(ica, **{"freq": 11, "near": "C3"} | options)
     with pytest.raises(ValueError, match="Give the recording as inst"):
         find_components(ICA(5, random_state=0).fit(person[0]), 11, near="C3")
+
+
+def test_meg_under_an_electrode_that_was_not_recorded(heads):
+    rng, info = np.random.default_rng(0), heads.helmet()
+    places = heads.centre + np.array([[-0.045, 0, 0.04], [0.045, 0, 0.04]])
+    fields = heads.fields(info, places, np.array([[0, 1.0, 0]] * 2))
+    fields /= np.tile([[fields[0::2].std()], [fields[1::2].std()]], (60, 1))
+    courses = np.vstack([heads.bursts(rng, 1, 5000, 128.0, f).real for f in (11, 21)])
+    raw = heads.record(rng, info, fields @ courses)
+    ica = TDSEP(2).fit(raw, picks="mag")
+    (row,) = find_components(ica, 11, near="C3").itertuples()
+    assert np.linalg.norm([row.x, row.y, row.z] - places[0]) < 0.005
+    assert find_components(ica, 21, near="C3").empty
+
+
+def test_real_mu_weakens_when_the_opposite_fist_moves(data_dir):
+    seen, new = (
+        datasets.load_motor_imagery(2, runs, path=data_dir).filter(1, 32).resample(80)
+        for runs in ([4, 8], [3, 7, 11])
+    )
+    ica = SpectralICA(20, rng=0).fit(seen)
+    epochs = mne.Epochs(new, tmin=0.5, tmax=4, baseline=None)
+    table = contrast_components(ica, epochs, ("T1", "T2"), fmin=9, fmax=14, rng=0)
+    left, right = (find_components(ica, 11, near=e).index[0] for e in ("C3", "C4"))
+    assert table.effect[left] > 0 > table.effect[right]
+    assert table.effect[left] - table.effect[right] > 1
+    assert find_components(ica, 11, near="Fp1").empty
