@@ -28,6 +28,9 @@ _NOISE = 1e-4
 # A sum of electrodes has changed if its share of the power has grown so many times, and
 # is more than slight.
 _MOVED, _SLIGHT = 3.0, 0.05
+# The error of predicting a flat channel, over that when it was live. In real EEG it is
+# mostly under 2 for a reference, and over 10 for a dead channel.
+_IN_LINE = 4.5
 # A reference is recognised in a few short windows, and estimated from many of a second,
 # in the band of eyes and heart (Hz), with at least so many values for each channel.
 _FEW, _MANY, _BAND, _VALUES_PER_CHANNEL = 8, 240, (1.0, 30.0), 10
@@ -220,7 +223,7 @@ class _Meeting:
     ) -> bool:
         """Tell if the data have left the fit's reference for one outside the model."""
         if own is not None and own.max() == 1:
-            return _is_in_line(own, sound, self._covariance, self._scatter)
+            return not self.dead_in_fit(sound).any()
         if own is None and (self.newly_said or not (strict and self.once_said)):
             return self.newly_said
         zero = _zero_level(self._covariance, sound) if own is None else own * sound
@@ -330,7 +333,7 @@ def _is_in_line(
     error = _zero_level(against @ live @ against.T, others) - channel
     average = np.eye(len(rows)) - others / others.sum()
     now, usual = (_share(error, average @ x @ average.T, others) for x in (flat, live))
-    return now < _MOVED * usual
+    return now < _IN_LINE * usual
 
 
 def _share(weights: np.ndarray, scatter: np.ndarray, rows: np.ndarray) -> float:

@@ -79,7 +79,8 @@ def test_the_order_of_referencing_and_cleaning_is_free(
 
 
 @pytest.mark.parametrize("targeted", [False, True])
-@pytest.mark.parametrize("old", [None, "average"])
+@pytest.mark.filterwarnings("ignore:The channels .* are flat")
+@pytest.mark.parametrize("old", REFERENCES[:3])
 def test_a_reference_outside_the_model(scene, old, targeted):
     ica = fitted(referenced(scene[1].copy().drop_channels("AF3"), old))
     brain, later = (referenced(x, ["AF3"]).drop_channels("AF3") for x in scene)
