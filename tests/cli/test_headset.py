@@ -81,6 +81,18 @@ def test_states_and_motion_are_no_electrodes(read):
     assert read(rows=rows, n_eeg=4).get_channel_types() == ["eeg"] * 4
 
 
+def test_electrodes_come_first_in_a_table_without_headings(read):
+    noise = np.random.default_rng(1).normal(0, 0.01, (500, 3))
+    for rest in (
+        noise + np.array([0, 0, 1]),
+        np.c_[noise[::10].repeat(10, 0), SAMPLES],
+    ):
+        kinds = read(rows=np.c_[SAMPLES, rest]).get_channel_types()
+        assert kinds == ["eeg"] * 3 + ["misc"] * rest.shape[1]
+    railed = np.where(TIMES < 0.2, SAMPLES[:, 0], 187500)
+    assert read(rows=np.c_[SAMPLES, railed, SAMPLES]).get_channel_types() == ["eeg"] * 7
+
+
 def test_sparse_columns(read):
     raw = read(
         Code=pd.Series({250: 7, 400: 8}),

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..._cleaning.channels.names import electrodes, kinds_by_name
+from ..._dsp.segments import runs
 from ..._mne import warn
 from . import timing
 from .columns import Columns, in_volts, no_samples, read_columns
@@ -19,7 +20,8 @@ _COUNT = re.compile(r"number of channels\W*(\d+)", re.I)
 _UNIT = re.compile(
     r"\b(?:units?\W*|in )((?:[uµμmn]|micro ?|milli ?|nano ?)?v(?:olts?)?)\b", re.I
 )
-_TIME = re.compile(r"time|date|clock|unix|^(t|ts|m?s|m?secs?|seconds)$", re.I)
+_TIME = re.compile(r"time|date|clock|unix|duration", re.I)
+_SHORT_FOR_TIME = ("t", "ts", "s", "ms", "sec", "secs", "msec", "seconds")
 _COUNTER = re.compile(r"index|counter|^samples?\b", re.I)
 # The axes of an accelerometer, a gyroscope or a compass, and a headset's own reports.
 _NO_ELECTRODE = re.compile(
@@ -30,6 +32,10 @@ _NO_ELECTRODE = re.compile(
 # An electrode's value changes with nearly every sample, a state's or a slower sensor's
 # with less than half.
 _HELD = 0.45
+# The successive samples in which only an electrode keeps changing.
+_FLUENT = 10
+# In g or m/s², a head moves by less than this; an electrode in µV reaches more.
+_G_RANGE = 16.0
 # Events come no oftener than this share of the samples.
 _MOST_MARKERS = 0.2
 
@@ -101,8 +107,15 @@ def _find_clock(
         counts = _counts(values) and columns.units[k].lower() not in ("ms", "msec")
         # Without a heading, it must look like one: since 1970, or with fractions.
         known = values[np.isfinite(values)]
-        looks_so = _is_time("", values) and (known[0] > 1e9 or (known % 1).any())
-        if (_TIME.search(heading) if heading else looks_so) and not counts:
+        rises = _is_time("", values)
+        if heading:
+            is_clock = bool(_TIME.search(heading)) or heading.lower() in _SHORT_FOR_TIME
+            is_clock &= (
+                rises or 10 * (np.diff(known) < 0).sum() < (np.diff(known) > 0).sum()
+            )
+        else:
+            is_clock = rises and (known[0] > 1e9 or (known % 1).any())
+        if is_clock and not counts:
             clocks.append(timing.in_seconds(values[filled]))
     for k, cells in columns.texts.items():
         if (seconds := timing.times_of_day(cells, len(filled))) is not None:
@@ -178,16 +191,38 @@ def _no_electrodes(
     stems = [re.sub(r"\d+", "#", label) for label in labels]
     series = {stems[j] for j in lively if "#" in stems[j]}
     is_cap = 2 * sum(labels[j] in named for j in lively) > len(lively)
+    if not any(labels):
+        return set(
+            range(_count_electrodes(list(channels.values()), moves), len(labels))
+        )
     found = set()
     for j, (k, label) in enumerate(zip(channels, labels, strict=True)):
         if label in named and (is_cap or j in lively):
             continue
-        if _NO_ELECTRODE.fullmatch(label) or not in_volts(columns.units[k] or "V"):
+        if (
+            _NO_ELECTRODE.fullmatch(label)
+            or not in_volts(columns.units[k] or "V")
+            or (j not in lively and stems[j] not in series)
+        ):
             found.add(j)
-        elif j not in lively and stems[j] not in series:
-            is_dead = not label and j < lively[-1] and not moves[j]
-            found |= set() if is_dead else {j}
     return found if len(found) < len(labels) else set()
+
+
+def _count_electrodes(channels: list[np.ndarray], moves: np.ndarray) -> int:
+    """Return how many columns without headings are electrodes, which come first."""
+    lively = np.flatnonzero(moves >= _HELD * moves.max())
+    # A flat column among them is a dead one, but one that moves in steps ends them.
+    # An electrode that is mostly at its rail still moves without pause in between.
+    held = [
+        j
+        for j in range(lively[0], len(moves))
+        if moves[j] and np.diff(runs(np.diff(channels[j]) != 0)).max() < _FLUENT
+    ]
+    held = [j for j in held if j not in lively]
+    count = lively[lively < min(held, default=len(moves))][-1] + 1
+    sizes = np.array([np.nanmax(np.abs(x)) for x in channels[:count]])
+    has_accelerometer = count > 4 and sizes[-3:].max() < _G_RANGE < sizes[:-3].min()
+    return int(count - 3 * has_accelerometer)
 
 
 def _mark_pauses(raw: mne.io.RawArray, clock: np.ndarray) -> None:
