@@ -20,8 +20,6 @@ _SAME = 0.3
 # Ordinary waves are spared all the time. Those are reported that reach this multiple of
 # the channels' usual amplitude, as their root mean square.
 _STRIKING = 2.5
-# Nor is dirt reported as the brain's: cortex may leave at most this share of the map.
-_MISFIT = 0.15
 # Independent samples per second.
 _INDEPENDENT = 40.0
 
@@ -60,10 +58,9 @@ def spared_findings(
         own |= turn == _MOST - 1 or not own.any()
         chosen, left = [spared[k] for k in left[own]], left[~own]
         peaks = [np.abs(event.map / context.scales).max() for event in chosen]
-        verdict = context.judge.weigh((values * context.scales)[:, None], kind.case)
-        if (
-            np.quantile(peaks, 0.75) < _STRIKING * context.background.amplitude
-            or verdict.cortex[0] > _MISFIT
+        striking = np.quantile(peaks, 0.75) > _STRIKING * context.background.amplitude
+        if not (
+            striking and context.judge.explains(values * context.scales, kind.case)
         ):
             continue
         spatial = least_leak(values[:, np.newaxis], white)

@@ -10,6 +10,8 @@ from .bands import SLOW, FilterBank, Frames
 _USUAL, _N_ITER = 1.5, 3
 # Directions with less than this share of the usual power hold nothing but rounding.
 _EMPTY = 1e-5
+# Others get this share added, since the weakest are too weak by chance.
+_LEAST = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ def whitener(cov: np.ndarray) -> np.ndarray:
     """Return (rank, n_channels) filters with unit power and no correlation."""
     powers, axes = np.linalg.eigh(cov)
     full = powers > _EMPTY * max(np.median(np.diag(cov)), 1e-6 * powers[-1], 1e-300)
-    return (axes[:, full] / np.sqrt(powers[full])).T
+    return (axes[:, full] / np.sqrt(powers[full] + _LEAST * np.median(np.diag(cov)))).T
 
 
 def innovations(cov: np.ndarray, maps: np.ndarray | None = None) -> np.ndarray:

@@ -67,6 +67,11 @@ class Frames:
         return cls(values, windows[:, -1] @ _window(2 * hop) ** 2, spans, places)
 
     @cached_property
+    def hop(self) -> float:
+        """The seconds from one frame to the next."""
+        return float(np.ptp(self.spans, axis=1).max() / 2)
+
+    @cached_property
     def counts(self) -> np.ndarray:
         """What a frame's power is divided by; the few samples at an end count less."""
         return np.maximum(self.sizes, 0.6 * self.sizes.max())

@@ -49,6 +49,11 @@ class Event(NamedTuple):
     map: np.ndarray | None = None
 
 
+def spans_of(events: Sequence[Event]) -> np.ndarray:
+    """Return the onsets and ends of some events, (n, 2)."""
+    return np.reshape([(e.onset, e.onset + e.duration) for e in events], (-1, 2))
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     """What is to be subtracted from a block.

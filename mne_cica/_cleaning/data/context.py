@@ -98,9 +98,9 @@ class Context:
         """Return some leads on the time axis of ``data``."""
         return self.usable(self.block.leads(names).above(HIGHPASS))
 
-    def as_block(self, rate: float = np.inf) -> Block:
+    def as_block(self, rate: float = np.inf, data: Segments | None = None) -> Block:
         """Return a copy of ``data`` in sensor units, as a subtraction would meet it."""
-        data = self.data.decimated(rate)
+        data = (data or self.data).decimated(rate)
         data = data.like(data.data * self.scales[:, np.newaxis])
         return Block(data, self.read, self.block.names, self.background, self.judge)
 

@@ -107,11 +107,13 @@ def screen(
     suspicion: Callable[[Segments, np.ndarray], np.ndarray | float],
     known: np.ndarray | None = None,
     source: int = -1,
+    whole: bool = True,
 ) -> list[Event]:
     """Take out of an artefact's ``part`` the events that cortex explains better.
 
     Their maps are measured on ``course``. ``suspicion`` says how much that is shaped
-    like the artefact at some samples, and ``known`` has the artefact's own maps.
+    like the artefact at some samples, and ``known`` has the artefact's own maps. If
+    the events are the ``whole`` artefact, each has all the time up to the next.
     """
     spared = np.zeros(len(peaks.samples), bool)
     if block.judge and block.background and len(spared):
@@ -126,7 +128,11 @@ def screen(
     if spared.any():
         middles = (peaks.samples[1:] + peaks.samples[:-1]) // 2
         sizes = np.diff(np.r_[0, middles, part.data.shape[1]])
-        part.data[:] *= part.like(np.repeat(1.0 - spared, sizes)).smoothed(_FADE).data
+        kept = np.repeat(spared, sizes)
+        if not whole:
+            centres = part.times(peaks.samples[spared])[:, np.newaxis]
+            kept &= part.mask_of(centres + np.array([-_TAILS, _TAILS]))
+        part.data[:] *= part.like(1.0 - kept).smoothed(_FADE).data
     onsets, times = part.times(peaks.extents[:, 0]), part.times(peaks.samples)
     durations = np.diff(peaks.extents)[:, 0] / part.sfreq
     return [

@@ -27,6 +27,8 @@ REFERENCES = (
 _LEAST_CHANNELS = 8
 # The share of a map that cortex is then taken to leave, as it does of a real source.
 _USUAL_MISFIT = 0.05
+# The most that it may leave of a map that the user is told is the brain's.
+_NAMED = 0.25
 # A background is whitened down to this share of its mean power, and no further, since
 # the errors of the head model lie in its weak directions.
 _REGULARISATION = 0.1
@@ -134,12 +136,27 @@ class Judge:
         return [SourceSpace(s) for s in group_sensors(self._info) if len(s.rows) > 1]
 
     @cached_property
+    def types(self) -> np.ndarray:
+        """The type of each channel."""
+        return np.array(self._info.get_channel_types())
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether any electrode lies inside the skull."""
+        return bool(_INSIDE & set(self.types))
+
+    @property
+    def unjudged(self) -> str:
+        """What to say of an origin if no map can be placed; empty if one can."""
+        return self.cannot and f"not judged by its map, as {self.cannot}"
+
+    @cached_property
     def cannot(self) -> str:
         """Why no map can be placed in the head; empty if one can."""
         most = max((len(space.sensors.rows) for space in self.spaces), default=0)
         if most >= _LEAST_CHANNELS:
             return ""
-        if _INSIDE & set(self._info.get_channel_types()):
+        if self.is_inside:
             return "the electrodes lie inside the skull"
         if most:
             return f"{most} channels are too few to place a source"
@@ -189,6 +206,10 @@ class Judge:
         evidence = np.log((cortex + tolerance) / (best + tolerance))
         return Verdict(evidence, cortex, rival)
 
+    def explains(self, values: np.ndarray, case: Case) -> bool:
+        """Return whether cortex fits a map well enough to be named as its origin."""
+        return bool(self.weigh(values[:, np.newaxis], case).cortex[0] < _NAMED)
+
     def misfit(self, maps: np.ndarray, names: Sequence[str]) -> np.ndarray:
         """Return the share of each map that the best of some sorts of source leaves."""
         left, total = np.zeros((2, maps.shape[1]))
@@ -201,7 +222,7 @@ class Judge:
     def describe(self, values: np.ndarray, case: Case, is_brain: bool) -> str:
         """Say in words where one map comes from."""
         if self.cannot:
-            return f"not judged by its map, as {self.cannot}"
+            return self.unjudged
         views = self._views_of(None)
         view = max(views, key=lambda view: np.linalg.norm(view.seen(values)))
         seen = view.seen(values[:, np.newaxis])
@@ -212,16 +233,13 @@ class Judge:
         # Two sides fit a little better than one, even where there is one.
         sides = "bilateral" if 1 - both[0][0] < (1 - share["cortex"]) / 2 else "cortex"
         found, index = both if sides == "bilateral" else fits["cortex"]
-        rival = max(case.rivals, key=share.__getitem__)
+        rival = max(case.rivals, key=share.__getitem__, default="")
         if is_brain:
             place = view.family(sides).places[index[0]]
-            return (
-                f"{self._place(view.space.sensors, place, sides == 'bilateral')}, "
-                "which "
-                f"explains {found[0]:.0%} of its map ({_WORDS[rival]}: "
-                f"{share[rival]:.0%})"
-            )
-        if share[rival] < 0.7:
+            where = self._place(view.space.sensors, place, sides == "bilateral")
+            other = rival and f" ({_WORDS[rival]}: {share[rival]:.0%})"
+            return f"{where}, which explains {found[0]:.0%} of its map{other}"
+        if share.get(rival, 0) < 0.7:
             return f"no place in the cortex, which explains {found[0]:.0%} of its map"
         return (
             f"{_WORDS[rival]}, with {share[rival]:.0%} of its map explained (cortex: "

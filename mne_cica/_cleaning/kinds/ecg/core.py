@@ -110,6 +110,8 @@ def _locked_to(
         origin=context.judge.describe(values, _CASE, not is_heart),
     )
     if not is_heart:
+        if not context.judge.explains(values, _CASE):
+            return Detection()
         text = (
             f"{len(samples)} waves {pace}, like a heart in pace but not in map or shape"
         )
@@ -132,18 +134,25 @@ def _evidence(
     steady |= rhythm.memory > THRESHOLDS.memory
     if context.judge.cannot:
         return THRESHOLDS.suspicion[bool(steady)]
-    fast, whole = (
-        np.linalg.norm(x.data, axis=0).max()
-        for x in (mean.band(THRESHOLDS.sharp_from), mean)
+    verdict = context.judge.weigh(values[:, np.newaxis], _CASE)
+    fast = mean.band(THRESHOLDS.sharp_from)
+    sharp = (
+        np.linalg.norm(fast.data, axis=0).max()
+        / np.linalg.norm(mean.data, axis=0).max()
     )
     rest = 1 - principal(mean.data, 1)[0][0] / (mean.data**2).sum()
-    like = (
-        ramp(fast / whole, *THRESHOLDS.sharp),
-        ramp(rest, *THRESHOLDS.turning),
-        steady,
-    )
-    by_map = context.judge.weigh(values[:, np.newaxis], _CASE).evidence[0]
-    return float(by_map + np.interp(np.max(like), (0, 1), THRESHOLDS.suspicion))
+    like = max(float(ramp(rest, *THRESHOLDS.turning)), steady)
+    if verdict.rival[0] < THRESHOLDS.misfit:
+        like = max(like, float(ramp(sharp, *THRESHOLDS.sharp)))
+    elif not (
+        sharp > THRESHOLDS.qrs
+        or like * np.mean(mean.data**2)
+        > THRESHOLDS.large * np.mean(context.data.data**2)
+    ):
+        return -np.inf
+    else:
+        like = 1.0
+    return float(verdict.evidence[0] + np.interp(like, (0, 1), THRESHOLDS.suspicion))
 
 
 def _attribute(

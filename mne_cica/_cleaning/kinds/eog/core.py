@@ -19,7 +19,7 @@ from ...._dsp.spatial import SpatialFilters, covariance, least_leak, whitening
 from ...._dsp.wiener import Rule
 from ...attribution import own_share, owners
 from ...data.bands import SLOW
-from ...data.block import Block, Correction, Event
+from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
 from ...findings import ALL_BANDS, NO_COMPONENT, CannotLook, Finding
 from ...kind import EVENTS, Detection, Kind, register
@@ -28,7 +28,7 @@ from .. import bursts
 from .heads import CASE, FMAX, RATE, Head, heads_of
 from .search import find_eyes
 from .shape import suspicion
-from .source import Source, View, relative_power
+from .source import Source, View
 from .thresholds import THRESHOLDS
 
 # The eyes have next to no power above 24 Hz. The filters are fitted below 10 Hz, and
@@ -51,8 +51,7 @@ def detect(context: Context) -> Detection:
     findings, courses, spared = [], [], []
     for head in heads:
         view, guesses = _view(context, head, data.like(data.data[head.rows]))
-        events = _brain_events(block, head, data, view, guesses)
-        spans = np.reshape([(e.onset, e.onset + e.duration) for e in events], (-1, 2))
+        events, spans = brain_events(block, head, data, guesses)
         view = replace(view, brain=view.slow.mask_of(spans) * 1.0)
         spared += events
         for source, spatial in find_eyes(view, guesses):
@@ -98,26 +97,24 @@ def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarra
     return replace(view, conditions=context.conditions), guesses[guesses.any(axis=1)]
 
 
-def _brain_events(
-    block: Block, head: Head, data: Segments, view: View, guesses: np.ndarray
-) -> list[Event]:
-    """Return the large events in the guesses that the judge leaves to the brain."""
+def brain_events(
+    block: Block, head: Head, data: Segments, guesses: np.ndarray
+) -> tuple[list[Event], np.ndarray]:
+    """Return the large events in some filters that are the brain's, and their spans."""
     events: list[Event] = []
-    sure: list[float] = []
+    sure = [np.inf]
     for guess in guesses:
         course = data.like(head.spread(guess, len(data.data)) @ data.data)
-        peaks = Peaks.of(course)
-        at = view.slow.samples_at(course.times(peaks.samples))[0]
-        large = relative_power(view, guess, 1 + view.brain)[at] > THRESHOLDS.active[0]
-        peaks = Peaks(peaks.samples[large], peaks.extents[large], peaks.power[large])
+        usual = 2.2 * np.quantile(course.like(course.data**2).smoothed(0.2).data, 0.25)
+        peaks = Peaks.of(course, THRESHOLDS.active[0] * usual)
         met = screen(block, course, course, peaks, SLOW, CASE, suspicion)
         # A blink also shows in the guess for sideways, with a poorer map.
-        times = np.array([np.inf, *sure])
+        times = np.array(sure)
         events += [
             e for e in met if e.fate == "spared" and min(abs(times - e.peak)) > 0.3
         ]
         sure += [e.peak for e in met if e.fate != "spared"]
-    return events
+    return events, spans_of(events)
 
 
 def _finding(

@@ -28,8 +28,8 @@ def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
     where = where.clip(first, first + coarse.lengths[piece] - 1)
     waves, upper = coarse.data[0, where], coarse.band(*_UPPER).data[0, where]
     spike = ramp(_persistence(waves, coarse.sfreq), *THRESHOLDS.persistence[::-1])
-    unlike = np.maximum(spike, _swing(waves, upper))
-    return THRESHOLDS.suspicion - THRESHOLDS.misshapen * unlike
+    unlike = np.array([spike, _swing(waves, upper)]).T * THRESHOLDS.misshapen
+    return THRESHOLDS.suspicion - unlike.max(axis=1)
 
 
 def _persistence(waves: np.ndarray, rate: float) -> np.ndarray:

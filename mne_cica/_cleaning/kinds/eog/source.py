@@ -142,7 +142,7 @@ class Source:
 def measure_source(view: View, weights: np.ndarray, free: np.ndarray) -> Source:
     """Measure what a spatial filter passes, at the times that are ``free``."""
     course = weights @ view.slow.data
-    power = relative_power(view, weights, free)
+    power = _relative_power(view, weights, free)
     on = ramp(power, *THRESHOLDS.active) * free * (1 - view.brain)
     reach = _SACCADE if view.is_slope else _BLINK
     quiet = 1 - view.slow.like(ramp(power, *THRESHOLDS.quiet)).widened(reach).data[0]
@@ -168,7 +168,7 @@ def measure_source(view: View, weights: np.ndarray, free: np.ndarray) -> Source:
     )
 
 
-def relative_power(view: View, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _relative_power(view: View, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Return the smoothed power that a filter passes, over that while the eyes rest."""
     squares = view.slow.like((weights @ view.slow.data) ** 2)
     power = squares.smoothed(_SACCADE if view.is_slope else _BLINK).data[0]

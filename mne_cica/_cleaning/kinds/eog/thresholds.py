@@ -20,9 +20,9 @@ class Thresholds:
         The share of a source's map that the eyes may leave unexplained.
     agreement : float
         The correlation with an EOG that stands for a map, where there are no positions.
-    suspicion, misshapen : float
-        The evidence that the shape of a blink or a step gives, and what a spike or a
-        rhythm loses of it. That exceeds what a map gives where the eyes and the cortex
+    suspicion, misshapen : float, (float, float)
+        The evidence that the shape of a blink or a step gives, and what a spike and a
+        rhythm lose of it. That exceeds what a map gives where the eyes and the cortex
         over them both fit.
     persistence : (float, float)
         The share of its steepest change that a spike keeps after 80 ms, at most, and
@@ -48,7 +48,7 @@ class Thresholds:
     misfit: float = 0.3
     agreement: float = 0.6
     suspicion: float = 0.7
-    misshapen: float = 3.0
+    misshapen: tuple[float, float] = (2.4, 1.4)
     persistence: tuple[float, float] = (0.0, 0.2)
     swing: tuple[float, float] = (0.5, 0.66)
     evenness: tuple[float, float] = (0.68, 0.82)

@@ -37,7 +37,6 @@ _RULE = Rule(fmin=THRESHOLDS.fmin)
 _CROSSOVER = (CLEAR, CLEAR - 4)
 # The evidence for a burst in a source that has been judged to be a muscle.
 _KNOWN = 0.5
-_INTRACRANIAL = {"ecog", "seeg", "dbs"}
 
 
 def detect(context: Context) -> Detection:
@@ -108,7 +107,7 @@ def judge_events(
 
 def usable_band(context: Context, name: str) -> Band:
     """Return where in their spectrum the data can show muscle, or raise."""
-    if _INTRACRANIAL & set(context.info.get_channel_types()):
+    if context.judge.is_inside:
         raise CannotLook(
             "inside the skull, broadband power is the brain's own high gamma. Leave "
             f"{name!r} out of kinds"

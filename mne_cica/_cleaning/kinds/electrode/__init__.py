@@ -1,0 +1,1 @@
+"""Electrodes that pop, sweat, come loose or fail."""

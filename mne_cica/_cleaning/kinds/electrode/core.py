@@ -1,0 +1,213 @@
+"""Pops, sweat, and channels that are bad for a while or throughout.
+
+A channel is repaired from the others, only in the bands and for the time of its fault.
+
+References
+----------
+de Cheveigné A (2016). Sparse time artifact removal. J Neurosci Methods 262:14-20.
+
+Mutanen TP, Metsomaa J, Liljander S, Ilmoniemi RJ (2018). Automatic and robust noise
+suppression in EEG and MEG: the SOUND algorithm. NeuroImage 166:135-151.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...._dsp.gains import ramp
+from ...._dsp.segments import runs
+from ...data.background import quiet_covariance
+from ...data.bands import SLOW, SLOWEST, FilterBank, Frames
+from ...data.block import Block, Correction, Event, spans_of
+from ...data.context import Context
+from ...data.gaps import bridge
+from ...findings import ALL_BANDS, NO_COMPONENT, CannotLook, Finding
+from ...kind import EVENTS, Detection, Kind, register
+from .faults import CASE, Residuals, judge_faults, referenced_caps
+from .prediction import Repair, bad_throughout, fault_maps, healed
+from .thresholds import THRESHOLDS
+
+# A fault hides smaller ones at the same time, which show once it is taken out.
+_N_ROUNDS = 3
+
+
+def detect(context: Context) -> Detection:
+    """Repair the context. Other data have faults of their own, so nothing is learnt."""
+    if context.judge.is_inside:
+        raise CannotLook(
+            "inside the skull, what one contact alone records may be the brain. Leave "
+            "'electrode' out of kinds"
+        )
+    block = context.block
+    block.background, block.judge = context.background, context.judge
+    block.subtract(correction := estimate([], block))
+    if len(correction.courses):
+        del context.background  # it is measured again, without the faults
+    evidence = f"{EVENTS}, repaired from the other channels"
+    origin = context.judge.unjudged or "single sensors"
+    finding = Finding(
+        NO_COMPONENT, "electrode", ALL_BANDS, evidence, 1.0, origin=origin
+    )
+    return Detection([finding], events=correction.events)
+
+
+def estimate(findings: Sequence[Finding], block: Block) -> Correction:
+    """Return the faults of a block."""
+    if block.background is None or block.judge is None or block.judge.is_inside:
+        return block.nothing()
+    scales, data = block.background.scales, block.data
+    failed = np.unique(block.failed[:, 0]).astype(int)
+    jumps = data.data[failed]
+    if len(failed):  # a held value begins and ends with a step, which would ring
+        bridge(data := data.like(data.data.copy()), block.failed)
+        jumps -= data.data[failed]
+    bank = FilterBank(data, scales) if len(failed) else block.bank(scales)
+    if len(bank.bands) <= SLOW:
+        return block.nothing()
+    events = [Event(a, b - a, (a + b) / 2, int(k)) for k, a, b in block.failed.tolist()]
+    events = [e for e in events if data.mask_of(spans_of([e])).any()]
+    bands, lost = _residuals(bank, block, events)
+    known, least = (
+        len(events),
+        THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
+    )
+    seen: set[tuple[int, int, float]] = set()
+    for _ in range(_N_ROUNDS):
+        found = [
+            c for band in bands for c in band.candidates(least) if c[:3] not in seen
+        ]
+        seen |= {candidate[:3] for candidate in found}
+        events += (judged := judge_faults(found, block))
+        if all(event.fate == "spared" for event in judged):
+            break
+        for band in bands:
+            band.take_out(
+                _during(band.frames, events, band.power.shape[1])
+                & (band.power > THRESHOLDS.lasts)
+            )
+    used = np.unique([e.source for e in events if e.fate != "spared"]).astype(int)
+    courses = np.zeros((len(used), data.data.shape[1]), np.float32)
+    for band in bands if len(used) else ():
+        repair = _repair(band, bands[max(band.band, SLOW)], events, known, lost, block)
+        if repair.gains.any():
+            courses += bank.expand(band.band, repair.courses(band.frames, used))
+    maps = np.hstack(
+        [bands[SLOW].maps[:, used] * scales[:, None], np.eye(len(scales))[:, failed]]
+    )
+    return Correction(
+        maps, np.vstack([courses, jumps]), _listed(events, block, bands[SLOW].frames)
+    )
+
+
+def _residuals(
+    bank: FilterBank, block: Block, failed: list[Event]
+) -> tuple[list[Residuals], np.ndarray]:
+    """Return each band's residuals, and the channels that never work."""
+    assert block.background is not None and block.judge is not None
+    caps, n = referenced_caps(block), len(block.data.data)
+    forced = [_during(bank.frames(k), failed, n + len(caps)) for k in bank.bands]
+    lost = forced[SLOW].mean(axis=0)[:n] > 0.7
+    covs = [block.background.of(k) for k in bank.bands]
+    if block.data.duration >= THRESHOLDS.seconds:
+        for k in bank.bands[SLOW:]:
+            covs[k] = quiet_covariance(
+                bank.frames(k), ~forced[k][:, :n][:, ~lost].any(axis=1)
+            )
+    if not block.judge.cannot:
+        for cov in covs[SLOW : SLOW + 2]:
+            lost |= bad_throughout(cov, block.judge.types)
+    covs = [healed(cov, lost, block.judge) for cov in covs]
+    covs[SLOWEST], maps = covs[SLOW], fault_maps(covs[SLOW], caps)
+    return [
+        Residuals(k, bank.frames(k), covs[k], maps, forced[k]) for k in bank.bands
+    ], lost
+
+
+def _repair(
+    band: Residuals,
+    teacher: Residuals,
+    events: list[Event],
+    n_forced: int,
+    lost: np.ndarray,
+    block: Block,
+) -> Repair:
+    """Return a band's repair, by a prediction that is learnt in the ``teacher``."""
+    assert block.judge is not None
+    n, power = band.power.shape[1], np.maximum(band.power, 1)
+    gains = (
+        _during(band.frames, events, n)
+        * ramp(power, *THRESHOLDS.repaired)
+        * (1 - 1 / power)
+    )
+    gains[_during(band.frames, events[:n_forced], n)] = 1
+    # Blinks and other large events must be predicted too, so here they all count.
+    faulty = _during(teacher.frames, events, n)[:, : len(lost)][:, ~lost].any(axis=1)
+    cov, frames = teacher.cov, teacher.frames
+    if gains.any() and (~faulty).sum() * frames.hop > THRESHOLDS.seconds / 2:
+        level = np.sort(teacher.power, axis=1)[:, -2]
+        weights = ~faulty / np.maximum(
+            level / (4 * np.median(level[~faulty]) + 1e-30), 1
+        )
+        cov = healed(frames.covariance(weights), lost, block.judge)
+    return Repair(gains, band.maps, cov)
+
+
+def _during(frames: Frames, events: Sequence[Event], n_maps: int) -> np.ndarray:
+    """Return (n_frames, n_maps): whether a frame reaches into an electrode's fault."""
+    mask = np.zeros((len(frames.values), n_maps), bool)
+    faults = [event for event in events if event.fate != "spared"]
+    for index in {event.source for event in faults}:
+        mask[:, index] = frames.overlapping(
+            spans_of([e for e in faults if e.source == index])
+        )
+    return mask
+
+
+def _listed(events: list[Event], block: Block, frames: Frames) -> list[Event]:
+    """Join each channel's faults, and add the times with too many to repair."""
+    n, caps = len(block.data.data), referenced_caps(block)
+    listed = [event._replace(source=-1) for event in events if event.fate == "spared"]
+    for event in sorted(
+        (e for e in events if e.fate != "spared"), key=lambda e: (e.source, e.onset)
+    ):
+        own = (
+            (event.source,)
+            if event.source < n
+            else tuple(caps[event.source - n].tolist())
+        )
+        last, end = listed[-1] if listed else event, event.onset + event.duration
+        if last.channels == own and event.onset <= last.onset + last.duration:
+            listed[-1] = last._replace(duration=max(last.duration, end - last.onset))
+        else:
+            listed.append(event._replace(source=-1, channels=own))
+    crowded = _during(frames, events, n + len(caps)).sum(axis=1) > max(
+        THRESHOLDS.most * n, 1
+    )
+    for start, stop in runs(crowded):
+        onset, end = frames.spans[start, 0], frames.spans[stop - 1, 1]
+        listed.append(Event(onset, end - onset, (onset + end) / 2, fate="bad"))
+    return listed
+
+
+ELECTRODE = register(
+    Kind(
+        name="electrode",
+        order=10,
+        noun="faulty electrodes",
+        event=("fault of an electrode", "faults of electrodes"),
+        method="Where a channel departed from its prediction by the others, it was "
+        "replaced by that prediction, for that time and in those bands only.",
+        references=(
+            "de Cheveigné A (2016). Sparse time artifact removal. J Neurosci Methods "
+            "262:14-20.",
+        ),
+        thresholds=THRESHOLDS,
+        case=CASE,
+        detect=detect,
+        estimate=estimate,
+        ic_type="channel noise",
+        is_dirt=True,
+        before_fit=True,
+        repairs=True,
+    )
+)

@@ -1,0 +1,193 @@
+"""Finding the times at which one channel departs from what the others predict."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._dsp.segments import runs
+from ...data.background import innovations, whitener
+from ...data.bands import INDEPENDENT, SLOWEST, Frames
+from ...data.block import Block, Event
+from ...origin.judge import Case, Noise
+from .thresholds import THRESHOLDS
+
+# An electrode's map has no error of any model, so little is tolerated.
+CASE = Case(("electrode",), tolerance=0.004)
+# What a reference's fault leaves without the reference is noise, unless it is cortex.
+_REFERENCE, _FOR_REFERENCE = Case((), unexplained=0.15), 0.35
+# The most evidence that an event gets from all of its channel, against and for.
+_POOLED = (-1.0, 0.4)
+# A channel's usual power is at most this multiple of that of the others.
+_MOST_USUAL = 3.0
+
+
+class Candidate(NamedTuple):
+    """A stretch in one band in which one electrode explains what stands out."""
+
+    index: int
+    band: int
+    onset: float
+    end: float
+    peak: float
+    power: float
+    map: np.ndarray
+    energy: float
+
+
+class Residuals:
+    """What the other channels do not predict of each, in the frames of one band.
+
+    Attributes
+    ----------
+    power : ndarray, shape (n_frames, n_maps)
+        Its power over the usual one, before any fault was taken out.
+    """
+
+    def __init__(
+        self,
+        band: int,
+        frames: Frames,
+        cov: np.ndarray,
+        maps: np.ndarray,
+        forced: np.ndarray,
+    ) -> None:
+        self.band, self.frames, self.cov, self.maps = band, frames, cov, maps
+        self._filters, self._white = innovations(cov, maps), whitener(cov)
+        power = frames.power(self._filters @ frames.values)
+        whole = (frames.sizes > 0.5 * frames.sizes.max()) & ~forced.any(axis=1)
+        usual = 1.4 * np.quantile(
+            power[whole] if whole.sum() > 8 else power, 0.3, axis=0
+        )
+        middle = np.median(usual) if len(power) > 20 or band == SLOWEST else 1.0
+        self._usual = usual.clip(middle / _MOST_USUAL, middle * _MOST_USUAL) + 1e-30
+        self.power = power / self._usual
+        self._left, self._values = self.power.copy(), frames.values
+        self.take_out(forced)
+
+    def take_out(self, faulty: np.ndarray) -> None:
+        """Remove some faults, (n_frames, n_maps), so that others can show."""
+        if not len(changed := np.flatnonzero(faulty.any(axis=1))):
+            return
+        self._values = self.frames.values.copy()
+        for index in np.flatnonzero(faulty.any(axis=0)):
+            own, weights = faulty[:, index], self._filters[index]
+            pattern = self.maps[:, index] / (weights @ self.maps[:, index] + 1e-30)
+            course = (weights @ self._values[own])[:, np.newaxis]
+            self._values[own] -= pattern[:, np.newaxis].astype(np.float32) * course
+        squares = ((self._filters @ self._values[changed]) ** 2).sum(axis=2)
+        self._left[changed] = squares / self.frames.counts[changed, None] / self._usual
+        self._left[faulty] = 0
+
+    def candidates(self, least: float) -> Iterator[Candidate]:
+        """Yield the stretches that reach a power, and have one electrode's map."""
+        leading = np.zeros_like(self._left, bool)
+        leading[np.arange(len(leading)), (self._left * self._usual).argmax(axis=1)] = (
+            True
+        )
+        leading &= self._left > least
+        for index in np.flatnonzero(leading.any(axis=0)):
+            for start, stop in runs(self._left[:, index] > THRESHOLDS.lasts):
+                if leading[start:stop, index].any() and (
+                    found := self._measure(index, start, stop)
+                ):
+                    yield found
+
+    def _measure(self, index: int, start: int, stop: int) -> Candidate | None:
+        values, spans = self._values[start:stop], self.frames.spans[start:stop]
+        course = self._filters[index] @ values
+        total = float(np.sum(course**2))
+        found = np.einsum("fct,ft->c", values, course) / total
+        # In samples that are independent, and in units of the background.
+        per_sample = INDEPENDENT[self.band] * 2 * self.frames.hop / values.shape[2]
+        energy = total * per_sample / np.median(self._usual)
+        size = np.sum((self._white @ found) ** 2) - 1.5 * len(self._white) / energy
+        if size * THRESHOLDS.alone > 1:
+            return None
+        strongest = self._left[start:stop, index].argmax()
+        power, peak = self._left[start + strongest, index], spans[strongest].mean()
+        return Candidate(
+            index, self.band, spans[0, 0], spans[-1, 1], peak, power, found, energy
+        )
+
+
+def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
+    """Join the bands' candidates into events, and spare those that cortex explains."""
+    evidence = _evidence(candidates, block)
+    groups = defaultdict(list)
+    for k, candidate in enumerate(candidates):
+        groups[candidate.index, candidate.band].append(k)
+    # One small event shows little, but a source that recurs shows its neighbours.
+    pooled = []
+    for own in groups.values():
+        energies = np.array([candidates[k].energy for k in own])
+        weights = np.minimum(energies, np.quantile(energies, 0.75))
+        mean = weights @ np.array([candidates[k].map for k in own]) / weights.sum()
+        pooled.append(candidates[own[0]]._replace(map=mean, energy=weights.sum()))
+    for own, shared in zip(groups.values(), _evidence(pooled, block), strict=True):
+        evidence[own] += np.clip(shared, *_POOLED) * (len(own) > 1)
+    events = []
+    for own in _overlapping(candidates):
+        parts = [candidates[k] for k in own]
+        first = max(parts, key=lambda part: part.energy)
+        size = np.log(max(part.power for part in parts))
+        limits = np.log([THRESHOLDS.begins, THRESHOLDS.unjudged])
+        total = np.average(
+            evidence[own], weights=[np.sqrt(part.energy) for part in parts]
+        )
+        onset, end = min(part.onset for part in parts), max(part.end for part in parts)
+        event = Event(onset, end - onset, first.peak, first.index)
+        if total + np.interp(size, limits, THRESHOLDS.suspicion) < 0:
+            assert block.background is not None
+            values = first.map * np.sqrt(first.power) * block.background.scales
+            event = event._replace(fate="spared", map=values)
+        events.append(event)
+    return events
+
+
+def _evidence(candidates: Sequence[Candidate], block: Block) -> np.ndarray:
+    assert block.judge is not None and block.background is not None
+    evidence, scales = np.zeros(len(candidates)), block.background.scales
+    keys = [(c.band, c.index >= len(scales)) for c in candidates]
+    for band, is_reference in set(keys) if not block.judge.cannot else ():
+        own = [k for k, key in enumerate(keys) if key == (band, is_reference)]
+        maps = np.array([candidates[k].map for k in own]).T * scales[:, np.newaxis]
+        sizes = 1 / np.array([candidates[k].energy for k in own])
+        noise, case = (
+            Noise(block.background.of(band), sizes),
+            _REFERENCE if is_reference else CASE,
+        )
+        evidence[own] = block.judge.weigh(
+            maps, case, None, noise, not is_reference
+        ).evidence
+        if is_reference:
+            common = [_common_share(candidates[k], block) for k in own]
+            evidence[own] += np.where(
+                np.greater(common, THRESHOLDS.common), _FOR_REFERENCE, -9
+            )
+    return evidence
+
+
+def _common_share(candidate: Candidate, block: Block) -> float:
+    values = candidate.map[referenced_caps(block)[candidate.index - len(candidate.map)]]
+    return float(values.mean() ** 2 / np.mean(values**2))
+
+
+def referenced_caps(block: Block) -> tuple[np.ndarray, ...]:
+    """Return the channels of each cap that share a reference electrode."""
+    spaces = block.judge.spaces if block.judge and not block.judge.cannot else []
+    return tuple(space.sensors.rows for space in spaces if space.sensors.referenced)
+
+
+def _overlapping(candidates: Sequence[Candidate]) -> list[list[int]]:
+    """Group those of one electrode that overlap; the long slowest frames stay apart."""
+    groups: list[list[int]] = []
+    keys = [(c.index, c.band == SLOWEST, c.onset) for c in candidates]
+    for k in sorted(range(len(keys)), key=keys.__getitem__):
+        same = groups and keys[groups[-1][0]][:2] == keys[k][:2]
+        if same and candidates[k].onset < max(candidates[j].end for j in groups[-1]):
+            groups[-1].append(k)
+        else:
+            groups.append([k])
+    return groups
