@@ -111,7 +111,7 @@ def _residuals(
     if block.data.duration >= THRESHOLDS.seconds:
         for k in bank.bands[SLOW:]:
             covs[k] = quiet_covariance(
-                bank.frames(k), ~forced[k][:, :n][:, ~lost].any(axis=1)
+                bank.frames(k), forced[k][:, :n][:, ~lost].sum(axis=1) == 0
             )
     if not block.judge.cannot:
         for cov in covs[SLOW : SLOW + 2]:

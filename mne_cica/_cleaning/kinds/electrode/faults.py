@@ -26,7 +26,7 @@ _MOST_USUAL = 3.0
 class Candidate(NamedTuple):
     """A stretch in one band in which one electrode explains what stands out."""
 
-    index: int
+    fault: int
     band: int
     onset: float
     end: float
@@ -87,7 +87,7 @@ class Residuals:
             True
         )
         leading &= self._left > least
-        for index in np.flatnonzero(leading.any(axis=0)):
+        for index in np.flatnonzero(leading.any(axis=0)).tolist():
             for start, stop in runs(self._left[:, index] > THRESHOLDS.lasts):
                 if leading[start:stop, index].any() and (
                     found := self._measure(index, start, stop)
@@ -117,7 +117,7 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
     evidence = _evidence(candidates, block)
     groups = defaultdict(list)
     for k, candidate in enumerate(candidates):
-        groups[candidate.index, candidate.band].append(k)
+        groups[candidate.fault, candidate.band].append(k)
     # One small event shows little, but a source that recurs shows its neighbours.
     pooled = []
     for own in groups.values():
@@ -137,7 +137,7 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
             evidence[own], weights=[np.sqrt(part.energy) for part in parts]
         )
         onset, end = min(part.onset for part in parts), max(part.end for part in parts)
-        event = Event(onset, end - onset, first.peak, first.index)
+        event = Event(onset, end - onset, first.peak, first.fault)
         if total + np.interp(size, limits, THRESHOLDS.suspicion) < 0:
             assert block.background is not None
             values = first.map * np.sqrt(first.power) * block.background.scales
@@ -149,7 +149,7 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
 def _evidence(candidates: Sequence[Candidate], block: Block) -> np.ndarray:
     assert block.judge is not None and block.background is not None
     evidence, scales = np.zeros(len(candidates)), block.background.scales
-    keys = [(c.band, c.index >= len(scales)) for c in candidates]
+    keys = [(c.band, c.fault >= len(scales)) for c in candidates]
     for band, is_reference in set(keys) if not block.judge.cannot else ():
         own = [k for k, key in enumerate(keys) if key == (band, is_reference)]
         maps = np.array([candidates[k].map for k in own]).T * scales[:, np.newaxis]
@@ -170,7 +170,7 @@ def _evidence(candidates: Sequence[Candidate], block: Block) -> np.ndarray:
 
 
 def _common_share(candidate: Candidate, block: Block) -> float:
-    values = candidate.map[referenced_caps(block)[candidate.index - len(candidate.map)]]
+    values = candidate.map[referenced_caps(block)[candidate.fault - len(candidate.map)]]
     return float(values.mean() ** 2 / np.mean(values**2))
 
 
@@ -183,7 +183,7 @@ def referenced_caps(block: Block) -> tuple[np.ndarray, ...]:
 def _overlapping(candidates: Sequence[Candidate]) -> list[list[int]]:
     """Group those of one electrode that overlap; the long slowest frames stay apart."""
     groups: list[list[int]] = []
-    keys = [(c.index, c.band == SLOWEST, c.onset) for c in candidates]
+    keys = [(c.fault, c.band == SLOWEST, c.onset) for c in candidates]
     for k in sorted(range(len(keys)), key=keys.__getitem__):
         same = groups and keys[groups[-1][0]][:2] == keys[k][:2]
         if same and candidates[k].onset < max(candidates[j].end for j in groups[-1]):
