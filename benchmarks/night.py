@@ -19,13 +19,14 @@ import numpy as np
 
 from mne_cica.simulation import simulate_recording
 
-SFREQ, CHANNELS, SECONDS = 500.0, 64, 240
+# A prime length, so that the stretches that the command learns from are not all alike.
+SFREQ, CHANNELS, SECONDS = 500.0, 64, 239
 
 
 def write_night(folder, truth, hours):
     """Repeat the simulation in one file, without ever holding more of it."""
     truth.raw.save(piece := folder / "piece_raw.fif")
-    count = round(hours * 3600 / SECONDS)
+    count = int(np.ceil(hours * 3600 / SECONDS))
     night = mne.concatenate_raws([mne.io.read_raw(piece) for _ in range(count)])
     night.set_annotations(None).save(path := folder / "night_raw.fif")
     return path, night.n_times
