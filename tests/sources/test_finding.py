@@ -156,8 +156,7 @@ def test_real_mu_weakens_when_the_opposite_fist_moves(data_dir):
     )
     ica = SpectralICA(20, rng=0).fit(seen)
     epochs = mne.Epochs(new, tmin=0.5, tmax=4, baseline=None)
-    table = contrast_components(ica, epochs, ("T1", "T2"), fmin=9, fmax=14, rng=0)
-    left, right = (find_components(ica, 11, near=e).index[0] for e in ("C3", "C4"))
-    assert table.effect[left] > 0 > table.effect[right]
-    assert table.effect[left] - table.effect[right] > 1
-    assert find_components(ica, 11, near="Fp1").empty
+    for site, fist in [("C3", "T2"), ("C4", "T1")]:
+        table = contrast_components(ica, epochs, (fist, "T0"), fmin=9, fmax=14, rng=0)
+        mu = table.loc[find_components(ica, 11, near=site).index[0]]
+        assert mu.change_db < -2 and mu.p < 0.05
