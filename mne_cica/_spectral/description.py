@@ -39,6 +39,8 @@ def describe_fit(text: Description, ica: ICA, subject: str) -> None:
             "and frequency",
             PHAM,
         )
+        if ica.mixing == "complex":
+            text.add("Maps were kept real unless imaginary coherence showed a lag")
     else:
         density = (
             "an adaptive" if settings.density == "auto" else f"a {settings.density}"

@@ -28,6 +28,7 @@ _LEARNT = {
     "unmixing_matrices_": "unmixing_matrices",
     "band_power_": "band_power",
     "match_scores_": "match_scores",
+    "lags_supported_": "lags_supported",
     "ranks_": "ranks",
     "n_frames_": "n_frames",
     "converged_": "converged",
@@ -38,13 +39,15 @@ _LEARNT = {
     "jump_limits": "jump_limits",
     "fitted_mixing": "fitted_mixing",
 }
+_ADDED = {"lags_supported_": None}
 
-SPECTRAL = Layout("SpectralICA", BandModel, _ARGUMENTS, _LEARNT)
+SPECTRAL = Layout("SpectralICA", BandModel, _ARGUMENTS, _LEARNT, _ADDED)
 COMPLEX = Layout(
     "ComplexICA",
     BandModel,
     (*_ARGUMENTS, "freqs", "transform", "n_cycles"),
     _LEARNT,
+    _ADDED,
 )
 
 

@@ -23,7 +23,7 @@ from .._parallel import count_jobs
 from .._recordings.recording import Recording
 from .._selection import check_indices, check_range
 from .._storage.schema import Fields
-from .._types import Frequencies, Indices, Instance, Panels, Seed
+from .._types import Frequencies, Indices, Instance, Panels, Seed, Verbose
 from ..solvers._solve import Settings
 from ..viz import animate_complex_topomap, plot_erp_image
 from . import plots
@@ -35,8 +35,9 @@ from .fields import from_version_1
 from .fit.core import Recipe, fit_model
 from .fit.options import complete_fit_params, resolve_settings
 from .model import BandModel
+from .specificity import keep_specific
 
-# The pull towards the broadband fit is worth this many frames per component.
+# The broadband fit is worth this many frames per component.
 _SHRINKAGE = 3.0
 _MNE_SIGNATURE = inspect.signature(ICA.plot_components)
 
@@ -54,6 +55,7 @@ class FrequencyICA(CleaningICA):
     unmixing_matrices_ = Fitted[np.ndarray]()
     band_power_ = Fitted[np.ndarray]()
     match_scores_ = Fitted[np.ndarray]()
+    lags_supported_ = Fitted[np.ndarray | None]()
     ranks_ = Fitted[np.ndarray]()
     n_frames_ = Fitted[np.ndarray]()
     converged_ = Fitted[np.ndarray]()
@@ -158,6 +160,61 @@ class FrequencyICA(CleaningICA):
         if freq is None:
             return super().get_components()
         return self.mixing_matrices_[self._band_index(freq)].copy()
+
+    def find_bads_eog(
+        self,
+        inst: Instance,
+        ch_name: str | list[str] | None = None,
+        threshold: float | str = 3.0,
+        start: float | None = None,
+        stop: float | None = None,
+        l_freq: float | None = 1,
+        h_freq: float | None = 10,
+        reject_by_annotation: bool = True,
+        measure: str = "zscore",
+        verbose: Verbose = None,
+    ) -> tuple[list[int], np.ndarray | list[np.ndarray]]:
+        """Find the components that correlate with the EOG, as MNE does.
+
+        A large source correlates with every channel. So with ``measure="zscore"``, a
+        component other than a channel's best is left out unless its share of that
+        channel is three times its share of a usual one.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs | Evoked
+            The data.
+        ch_name, threshold, start, stop, l_freq, h_freq : object
+            As in :meth:`mne.preprocessing.ICA.find_bads_eog`.
+        reject_by_annotation, measure, verbose : object
+            Likewise.
+
+        Returns
+        -------
+        found : list of int
+            The components, best first.
+        scores : ndarray, shape (n_components,) | list of ndarray
+            The correlations with each EOG channel.
+        """
+        limits = start, stop, l_freq, h_freq
+        found, scores = super().find_bads_eog(
+            inst, ch_name, threshold, *limits, reject_by_annotation, measure, verbose
+        )
+        if measure != "zscore":
+            return found, scores
+        names = [ch_name] if isinstance(ch_name, str) else ch_name
+        names = names or [inst.ch_names[k] for k in mne.pick_types(inst.info, eog=True)]
+        kept = set(found)
+        rows = zip(names, np.atleast_2d(scores), strict=False)
+        keys = {f"eog/{k}/{name}": row for k, (name, row) in enumerate(rows)}
+        if keys and keys.keys() <= self.labels_.keys():
+            for key, row in keys.items():
+                self.labels_[key] = keep_specific(
+                    self._model, self.labels_[key], row, l_freq, h_freq
+                )
+            kept = {k for key in keys for k in self.labels_[key]}
+        self.labels_["eog"] = [k for k in found if k in kept]
+        return self.labels_["eog"], scores
 
     def get_sources_tfr(
         self,

@@ -57,6 +57,7 @@ class BandModel(Model):
     support: np.ndarray | None
     jump_limits: np.ndarray | None
     fitted_mixing: np.ndarray
+    lags_supported: np.ndarray | None = None
 
     @property
     def band_widths(self) -> np.ndarray:
@@ -199,16 +200,20 @@ class BandModel(Model):
 
     @cached_property
     def _subspace(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrices to and from the principal components that the bands reach."""
         forward, backward = self.whitening
-        return self._axes @ forward, backward @ self._axes.T
+        reducer, expander = (
+            self.pca_components @ forward,
+            backward @ self.pca_components.T,
+        )
+        sizes = np.abs(reducer @ self.mixing_matrices).max(axis=0)
+        gains = np.abs(self.unmixing_matrices @ expander).max(axis=0).T
+        reached = [(x > 1e-8 * x.max(axis=0)).any(axis=1) for x in (sizes, gains)]
+        count = max(np.flatnonzero(np.any(reached, axis=0))[-1] + 1, self.n_components)
+        return reducer[:count], expander[:, :count]
 
     @cached_property
     def _is_reduced(self) -> bool:
         """Whether the bands lie within few principal components, to work in those."""
-        if self.n_components > 0.7 * len(self.mean):
-            return False
-        reducer, expander = self._subspace
-        scales = np.linalg.norm(expander, axis=1)[:, np.newaxis] + 1e-300
-        maps = self.mixing_matrices
-        outside = np.linalg.norm((maps - expander @ (reducer @ maps)) / scales)
-        return bool(outside < 1e-8 * np.linalg.norm(maps / scales))
+        most = 0.7 * len(self.mean)
+        return self.n_components <= most and len(self._subspace[0]) <= most

@@ -10,10 +10,10 @@ from scipy import stats
 from .._checks import check_int, check_rng
 from .._parallel import single_blas_thread
 from .._spectral.fit.resampling import Resampler
-from .._spectral.fit.unmixing import Guide
+from .._spectral.fit.unmixing import Initialisation
 from .._spectral.frequency import FrequencyICA
 from .._types import Fittable, Panels, Seed
-from ..solvers._planes import adjoint
+from ..solvers._planes import adjoint, unit_rows
 from ..solvers._whitening import nearest_unitary, principal_axes
 from ._figures import plot_comparison
 from ._independence import (
@@ -132,27 +132,27 @@ def compare_models(
     for fold in range(n_folds):
         held = np.arange(n_blocks) * n_folds // n_blocks == fold
         part = data.part(~held)
-        guide = data.fit_broadband(part, rng)
+        initial = data.fit_broadband(part, rng)
         fits = [
-            data.fit_bands(part, guide, replace(data.settings, mixing=mixing))
+            data.fit_bands(part, initial, replace(data.settings, mixing=mixing))
             for mixing in ("real", "complex")
         ]
         train, test = data.frames(part), data.frames(data.part(held))
         with single_blas_thread():
             for b in bands:
                 known, new = (x[b][0] + 1j * x[b][1] for x in (train, test))
-                matrices = _baselines(guide, known) + [f[b].unmixing for f in fits]
+                matrices = _baselines(initial, known) + [f[b].unmixing for f in fits]
                 place = {"freq": ica.freqs_[b], "fold": fold}
                 rows += [place | row for row in _score(matrices, known, new)]
     return ModelComparison(pd.DataFrame(rows))
 
 
-def _baselines(guide: Guide, train: np.ndarray) -> list[np.ndarray]:
+def _baselines(initial: Initialisation, train: np.ndarray) -> list[np.ndarray]:
     """Return the matrices of the three models that need no ICA of the band.
 
     Where a model has several versions, the one that suits the band best counts.
     """
-    scales, both = guide.scales, (guide.maps, guide.slow_maps)
+    scales, both = initial.scales, (initial.maps, initial.slow_maps)
     scaled = scales[:, np.newaxis] * train.astype(complex)
     axes, variances, _ = principal_axes(scaled @ adjoint(scaled) / train.shape[1])
     pca, broadband = axes * scales, [np.linalg.inv(maps) for maps in both]
@@ -160,10 +160,7 @@ def _baselines(guide: Guide, train: np.ndarray) -> list[np.ndarray]:
     # White sources can stay nearest to the maps or to the filters.
     targets = [adjoint(white @ maps) for maps in both]
     targets += [filters @ np.linalg.inv(white) for filters in broadband]
-    whitened = [
-        nearest_unitary(x / np.linalg.norm(x, axis=1, keepdims=True)) @ white
-        for x in targets
-    ]
+    whitened = [nearest_unitary(unit_rows(x)) @ white for x in targets]
     return [pca] + [
         max(versions, key=lambda x: held_out_likelihood(x, train, train))
         for versions in (broadband, whitened)

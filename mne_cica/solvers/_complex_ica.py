@@ -10,7 +10,7 @@ from .._checks import check_option, check_rng
 from .._errors import convergence_warning
 from .._parallel import single_blas_thread
 from ._conventions import conventional_rotation
-from ._planes import adjoint, to_planes
+from ._planes import adjoint, to_planes, unit_rows
 from ._solve import Settings, solve
 from ._whitening import (
     count_components,
@@ -181,7 +181,7 @@ def _start(
             f"{np.shape(init)}."
         )
     start = (init if np.iscomplexobj(colorer) else np.real(init)) @ colorer
-    start = start / np.maximum(np.linalg.norm(start, axis=1, keepdims=True), 1e-300)
+    start = unit_rows(start)
     if settings.method == "fastica" or np.linalg.cond(start) > 1e3:
         return nearest_unitary(start)
     return start

@@ -16,7 +16,7 @@ _ROUNDING = 0.05
 # The weight of the variance that coupled bands share, against each band's own density.
 _COUPLING = 0.75
 # The least shared variance. Without it a few silent frames would decide the fit.
-_VARIANCE_FLOOR = 0.1
+_LEAST_VARIANCE = 0.1
 
 
 def total(values: np.ndarray) -> float:
@@ -143,9 +143,9 @@ class Density:
         loss, weight, slope = self._own(power, curvature)
         if len(power) == 1:
             return loss, weight, slope
-        variance = power.sum(axis=0) / self._sharing + _VARIANCE_FLOOR
-        # This gain makes up for the floor, so that unit variance is nearly stationary.
-        gain = _COUPLING * (1 + 1.2 * _VARIANCE_FLOOR)
+        variance = power.sum(axis=0) / self._sharing + _LEAST_VARIANCE
+        # This gain makes up for that, so that unit variance is nearly stationary.
+        gain = _COUPLING * (1 + 1.2 * _LEAST_VARIANCE)
         shared = gain / variance
         weight *= 1 - _COUPLING
         weight += shared

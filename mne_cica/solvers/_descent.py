@@ -6,21 +6,35 @@ The first follows Ablin, Cardoso and Gramfort (2018), IEEE Trans. Signal Process
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
-from ._objective import Objective, Point
+from ._objective import Point
 from ._planes import adjoint, diagonal
 
 _MEMORY = 10
 # The least curvature that the preconditioner may assume.
-_FLOOR = 1e-2
+_LEAST_CURVATURE = 1e-2
 # Steps between evaluations of the approximate Hessian, which changes slowly.
 _REFRESH = 4
 # The longest relative change of a filter in one step.
 _MAX_STEP = 1.0
 
 Pair = tuple[np.ndarray, np.ndarray]
+
+
+class Objective(Protocol):
+    """What a descent needs of a loss."""
+
+    planes: np.ndarray
+    resolution: float
+
+    def weigh(self, matrices: np.ndarray) -> np.ndarray:
+        """Return a relative change or gradient, each matrix times its weight."""
+
+    def __call__(self, unmixing: np.ndarray, curvature: bool = False) -> Point:
+        """Make one pass over the data."""
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -64,7 +78,9 @@ class QuasiNewton:
             change = point.gradient.astype(dtype) - gradient
             # A pair without positive curvature would make the next direction climb.
             steps, changes = ((x, objective.weigh(x)) for x in (step, change))
-            if (product := dot(steps[1], change)) > 1e-3 * _FLOOR * dot(*steps):
+            if (product := dot(steps[1], change)) > 1e-3 * _LEAST_CURVATURE * dot(
+                *steps
+            ):
                 self._pairs.append((steps, changes, 1 / product))
 
     def _direction(self, gradient: np.ndarray) -> np.ndarray:
@@ -109,14 +125,16 @@ class QuasiNewton:
         return unmixing + step @ unmixing
 
     def _set_curvature(self, curvature: np.ndarray, dtype: np.dtype) -> None:
-        """Invert the blocks [[a_ij, 1], [1, a_ji]], with their eigenvalues floored."""
+        """Invert the blocks [[a_ij, 1], [1, a_ji]], made positive definite."""
         mirrored = adjoint(curvature)
         least = 0.5 * (curvature + mirrored - np.hypot(curvature - mirrored, 2))
-        floored = curvature + np.maximum(_FLOOR - least, 0)
-        cross = 1 / (floored * adjoint(floored) - 1)
-        own = adjoint(floored) * cross
+        bounded = curvature + np.maximum(_LEAST_CURVATURE - least, 0)
+        cross = 1 / (bounded * adjoint(bounded) - 1)
+        own = adjoint(bounded) * cross
         index = np.arange(curvature.shape[-1])
-        own[:, index, index] = 1 / np.maximum(diagonal(curvature), 10 * _FLOOR)
+        own[:, index, index] = 1 / np.maximum(
+            diagonal(curvature), 10 * _LEAST_CURVATURE
+        )
         cross[:, index, index] = 0
         self._own, self._cross = own.astype(dtype), cross.astype(dtype)
 
@@ -145,7 +163,7 @@ class UnitaryQuasiNewton(QuasiNewton):
 
     def _set_curvature(self, curvature: np.ndarray, dtype: np.dtype) -> None:
         mean = 0.5 * (curvature + adjoint(curvature))
-        self._own = (1 / np.maximum(np.abs(mean), _FLOOR)).astype(dtype)
+        self._own = (1 / np.maximum(np.abs(mean), _LEAST_CURVATURE)).astype(dtype)
 
     def _precondition(self, gradient: np.ndarray) -> np.ndarray:
         return self._own * gradient
@@ -176,3 +194,11 @@ class NaturalGradient:
                 yield point
             else:
                 self._rate *= 0.5
+
+
+DESCENTS: dict[str, type[QuasiNewton | NaturalGradient]] = {
+    "picard": QuasiNewton,
+    "infomax": QuasiNewton,
+    "fastica": UnitaryQuasiNewton,
+    "natural-gradient": NaturalGradient,
+}

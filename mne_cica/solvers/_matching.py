@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ._planes import adjoint
+from ._planes import adjoint, unit_rows
 
 # How many bands on each side have a say in a band's order.
 _NEIGHBOURS = 3
@@ -19,7 +19,7 @@ _LEVELS, _SHARES = (0.2, 0.4), (0.4, 0.7)
 
 def map_similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the magnitude of the cosine between all columns of two sets of maps."""
-    return np.abs(adjoint(_unit_columns(first)) @ _unit_columns(second)).clip(max=1)
+    return np.abs(adjoint(unit_rows(first, -2)) @ unit_rows(second, -2)).clip(max=1)
 
 
 def source_coherence(
@@ -105,7 +105,7 @@ def match_envelopes(envelopes: np.ndarray, held: np.ndarray) -> np.ndarray:
     n_bands, n, n_frames = envelopes.shape
     envelopes -= envelopes.mean(axis=-1, keepdims=True)
     for band in envelopes:
-        band[:] = _unit_columns(band.T).T
+        band[:] = unit_rows(band)
     # A move must gain more than the noise of a correlation.
     bonus = np.where(held, n, 3 / np.sqrt(n_frames))
     orders, total = np.tile(np.arange(n), (n_bands, 1)), envelopes.sum(axis=0)
@@ -113,7 +113,7 @@ def match_envelopes(envelopes: np.ndarray, held: np.ndarray) -> np.ndarray:
         before = orders.copy()
         for band, order, own in zip(envelopes, orders, bonus, strict=True):
             total -= band[order]
-            likeness = _unit_columns(total.T).T @ band.T
+            likeness = unit_rows(total) @ band.T
             likeness[np.arange(n), order] += own[order]
             order[:] = best_order(likeness)
             total += band[order]
@@ -130,7 +130,7 @@ def match_scores(
     ``maps`` is (n_bands, n_channels, n_components); ``power``, the back-projected
     power, ``presence`` and the result are (n_bands, n_components).
     """
-    unit = _unit_columns(maps)
+    unit = unit_rows(maps, -2)
     own = unit[home_bands(power), :, np.arange(power.shape[1])].T
     return presence * np.abs((unit * own.conj()).sum(axis=1)).clip(max=1)
 
@@ -162,7 +162,7 @@ def source_presence(
         The number of independent frames.
     """
     centred = envelopes - envelopes.mean(axis=-1, keepdims=True)
-    unit = _unit_columns(centred.swapaxes(1, 2))
+    unit = unit_rows(centred).swapaxes(1, 2)
     home, index = home_bands(power), np.arange(power.shape[1])
     correlation = (unit * unit[home, :, index].T).sum(axis=1)
     chance = 2 / np.sqrt(np.minimum(n_frames, envelopes.shape[-1]))[:, np.newaxis]
@@ -175,9 +175,3 @@ def source_presence(
     presence = np.maximum((correlation - chance) / _CLEAR_CORRELATION, steady)
     presence[home, index] = 1
     return presence.clip(0, 1)
-
-
-def _unit_columns(maps: np.ndarray) -> np.ndarray:
-    return maps / np.maximum(
-        np.linalg.norm(maps, axis=-2, keepdims=True), np.finfo(maps.dtype).tiny
-    )

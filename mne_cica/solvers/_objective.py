@@ -123,7 +123,7 @@ class Objective:
             hessian if curvature else None,
         )
         if self._penalties is not None and self._penalties.any():
-            _penalise(point, self._penalties, self.depths)
+            penalise(point, self._penalties, self.depths)
         if self._ridge:
             _add_ridge(point, self._ridge, self.depths)
         if self._free is not None:
@@ -194,7 +194,7 @@ class Objective:
         return loss, moments, hessian
 
 
-def _penalise(point: Point, penalties: np.ndarray, depths: np.ndarray) -> None:
+def penalise(point: Point, penalties: np.ndarray, depths: np.ndarray) -> None:
     """Add the penalties and their derivatives."""
     unmixing = point.unmixing
     power = (unmixing * unmixing.conj()).real

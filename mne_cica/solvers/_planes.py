@@ -22,6 +22,12 @@ def diagonal(matrices: np.ndarray) -> np.ndarray:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
+def unit_rows(matrices: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Scale rows, or with ``axis=-2`` columns, to unit norm; zeros stay zero."""
+    norms = np.linalg.norm(matrices, axis=axis, keepdims=True)
+    return matrices / np.maximum(norms, np.finfo(norms.dtype).tiny)
+
+
 def as_real_matrix(matrices: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Return matrices that act on stacked planes as complex ones do on complex data."""
     if not np.iscomplexobj(matrices):

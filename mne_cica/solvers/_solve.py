@@ -9,16 +9,10 @@ import numpy as np
 
 from .._checks import check_int, check_option, check_positive
 from ._densities import DENSITIES, Density
-from ._descent import NaturalGradient, QuasiNewton, UnitaryQuasiNewton
+from ._descent import DESCENTS
 from ._objective import Objective, Point
 
-_DESCENTS: dict[str, type[QuasiNewton | NaturalGradient]] = {
-    "picard": QuasiNewton,
-    "infomax": QuasiNewton,
-    "fastica": UnitaryQuasiNewton,
-    "natural-gradient": NaturalGradient,
-}
-METHODS = tuple(_DESCENTS)
+METHODS = tuple(DESCENTS)
 MIXINGS = ("complex", "real")
 # Iterations after which an adaptive density looks at the sources again.
 _REVIEWS = (0, 5, 10, 20, 40, 80, 160)
@@ -26,8 +20,8 @@ _REVIEWS = (0, 5, 10, 20, 40, 80, 160)
 _SUBSET_FRAMES = 200
 # Very many frames mostly overlap, and one in five then has nearly the optimum of all.
 _DENSE_STRIDE = 5
-# A pass over fewer bytes takes less time than handing it to threads.
-_SHARED_BYTES = 3 * 2**19
+#: A pass over fewer bytes takes less time than handing it to threads.
+SHARED_BYTES = 3 * 2**19
 
 
 @dataclass(frozen=True)
@@ -125,7 +119,7 @@ def solve(
             subset = (
                 planes if stride == 1 else np.ascontiguousarray(planes[..., ::stride])
             )
-            shared = n_threads > 1 and subset.nbytes > _SHARED_BYTES
+            shared = n_threads > 1 and subset.nbytes > SHARED_BYTES
             mapper = pool.map if shared else map
             objective = Objective(
                 subset, run.density, penalties, present, mapper, depths
@@ -142,7 +136,7 @@ class _Run:
         self, settings: Settings, density: Density, on_step: Callable[[], Any] | None
     ) -> None:
         self.density, self.n_iter = density, 0
-        self._descent = _DESCENTS[settings.method]()
+        self._descent = DESCENTS[settings.method]()
         self._limit, self._on_step = settings.iterations, on_step
         self._switches_left = 2 * len(_REVIEWS) if density.adaptive else 0
 

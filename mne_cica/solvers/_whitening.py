@@ -22,6 +22,19 @@ def effective_rank(eigenvalues: np.ndarray) -> int:
     return int(empty.argmax()) if empty.any() else len(ratio)
 
 
+def covariance_rank(cov: np.ndarray) -> int:
+    """Return the rank that :func:`principal_axes` finds, without the axes."""
+    return effective_rank(np.linalg.eigvalsh(_correlation(cov)[0])[::-1])
+
+
+def _correlation(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation matrix and the standard deviations; 0 where flat."""
+    std = np.sqrt(np.diag(cov).real.clip(0))
+    std[std <= 1e-12 * std.max()] = 0
+    scale = np.divide(1, std, out=np.zeros_like(std), where=std > 0)
+    return cov * np.outer(scale, scale), std
+
+
 def principal_axes(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """Decompose a real or complex covariance.
 
@@ -42,10 +55,8 @@ def principal_axes(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     rank : int
         The effective rank.
     """
-    std = np.sqrt(np.diag(cov).real.clip(0))
-    std[std <= 1e-12 * std.max()] = 0
-    scale = np.divide(1, std, out=np.zeros_like(std), where=std > 0)
-    values, vectors = np.linalg.eigh(cov * np.outer(scale, scale))
+    correlation, std = _correlation(cov)
+    values, vectors = np.linalg.eigh(correlation)
     values, vectors = values[::-1], vectors[:, ::-1]
     rank = effective_rank(values)
     values[rank:] = 0

@@ -88,7 +88,7 @@ def test_standing_sources_that_wax_together_are_no_waves():
         rng = np.random.default_rng(seed)
         envelopes = np.tile(rng.exponential(size=N_TRIALS), (4, 1))
         table = find(record(info, rng.normal(size=(4, 16)), envelopes, seed), 4).table
-        assert table.non_real_share.max() > 0.1 and set(table.pattern) == {"none"}
+        assert table.non_real_share.max() > 0.02 and set(table.pattern) == {"none"}
         pvalues += table.pvalue.tolist()
     assert np.sum(np.array(pvalues) < 0.05) <= 1
 

@@ -101,7 +101,8 @@ def test_variants_separate(kwargs, make_raw):
     ica = ComplexICA(rng=0, **kwargs).fit(raw)
     assert_allclose(ica.freqs_, kwargs["freqs"], rtol=0.02)
     assert max(metrics.amari_index(w, mixing) for w in ica.unmixing_matrices_) < 0.05
-    assert ica.mixing_matrices_.imag.any() == ("mixing" not in kwargs)
+    # The sources stand, so only a model that tests no lags gives them any.
+    assert ica.mixing_matrices_.imag.any() == ("density" in kwargs)
 
 
 def test_activations_are_the_unmixed_spectra(models, epochs):

@@ -8,22 +8,22 @@ from scipy import signal
 from mne_cica import SpectralICA, datasets
 from mne_cica._ica.fitting import pose_problem
 from mne_cica._recordings.recording import Recording
-from mne_cica._spectral.fit.initialisation import fit_guide
+from mne_cica._spectral.fit.initialisation import initialise
 from mne_cica.solvers._matching import best_order, map_similarity, source_coherence
 from mne_cica.solvers._solve import Settings
 
 SFREQ, SHAPE = 200.0, (6, 8000)
 
 
-def likeness_of_guide(sources, rng, epoch_length=None):
+def likeness_of_start(sources, rng, epoch_length=None):
     mixing = 1e-5 * rng.standard_normal((len(sources),) * 2)
     inst = mne.io.RawArray(mixing @ sources, mne.create_info(len(mixing), SFREQ, "eeg"))
     if epoch_length:
         inst = mne.make_fixed_length_epochs(inst, epoch_length, preload=True)
     problem = pose_problem(Recording(inst, range(len(mixing))), None, None, 1)
-    guide = fit_guide(problem, len(mixing), Settings(), 1, rng)
+    initial = initialise(problem, len(mixing), Settings(), 1, rng)
     truth = problem.space.whitener(len(mixing)) @ mixing
-    return [map_similarity(truth, x).max(axis=1) for x in (guide.maps, guide.slow_maps)]
+    return [map_similarity(truth, x).max(axis=1) for x in (initial.maps, initial.slow_maps)]
 
 
 def slow(values, edge):
@@ -35,14 +35,14 @@ def slow(values, edge):
 def test_slow_gaussian_waves_do_not_hide_the_sources(epoch_length):
     rng = np.random.default_rng(0)
     sources = rng.laplace(size=SHAPE) + 5 * slow(rng.standard_normal(SHAPE), 1.0)
-    assert likeness_of_guide(sources, rng, epoch_length)[0].min() > 0.98
+    assert likeness_of_start(sources, rng, epoch_length)[0].min() > 0.98
 
 
 def test_a_source_that_is_only_slow_is_found_too():
     rng = np.random.default_rng(0)
     sources = rng.laplace(size=SHAPE)
     sources[0] = slow(rng.random(SHAPE[1]) < 0.001, 1.0)
-    assert np.min(likeness_of_guide(sources, rng)) > 0.98
+    assert np.min(likeness_of_start(sources, rng)) > 0.98
 
 
 def returns(subject, data_dir):

@@ -55,6 +55,15 @@ def keep_filled(
     return bands.select(keep)
 
 
+def is_filled(survey: Survey, freqs: np.ndarray) -> np.ndarray:
+    """Return at which frequencies a filter has left any data."""
+    power = survey.spectra.mean(axis=0)
+    smooth = ndimage.median_filter(power, 5, mode="nearest")
+    return (
+        np.interp(freqs, survey.freqs, power / _empty_level(survey.freqs, smooth)) > 1
+    )
+
+
 def named_ranges(request: Request, bands: Bands) -> np.ndarray:
     """Return the ranges, (n, 2), outside which the user lets data pass through."""
     low, high = check_range(request.fmin, request.fmax)

@@ -6,7 +6,11 @@ background has a blink-like map, and removing the blink removes that too. It is 
 off holding the weakest component of the band.
 """
 
+from dataclasses import replace
+
 import numpy as np
+
+from ..fit.unmixing import BandFit
 
 # Only an intermittent source shows where it is absent: its mean power must be this many
 # times its median. A steady Gaussian source has 1.4.
@@ -14,6 +18,18 @@ _INTERMITTENT = 3.0
 # It is absent from a band whose power rises by less than this while it is active. The
 # fit gives each source the background that goes best with it, so chance alone gives 2.
 _RISE = 2.5
+
+
+def spare_absent(
+    fits: list[BandFit], courses: np.ndarray, scales: np.ndarray
+) -> list[BandFit]:
+    """Reorder fits by :func:`spare_absent_bands`, in the metric of ``scales``."""
+    maps = scales[:, np.newaxis] * np.array([fit.mixing for fit in fits])
+    power = np.array([fit.power for fit in fits]) * np.linalg.norm(maps, axis=1) ** 2
+    return [
+        replace(fit.reorder(order), own=order == np.arange(len(order)))
+        for fit, order in zip(fits, spare_absent_bands(courses, power), strict=True)
+    ]
 
 
 def spare_absent_bands(courses: np.ndarray, power: np.ndarray) -> np.ndarray:

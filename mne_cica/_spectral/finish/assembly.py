@@ -16,7 +16,7 @@ def assemble(
     weights: np.ndarray,
     samples: list[np.ndarray],
     n_frames: np.ndarray,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+) -> tuple[np.ndarray, dict[str, np.ndarray | None]]:
     """Return the nearest real maps and the fields that hold the bands.
 
     Parameters
@@ -54,7 +54,9 @@ def assemble(
     )
     # get_sources turns each band into phase with the real map, or bands would cancel.
     overlap = (real_maps * maps).sum(axis=1)
+    lagged = [fit.lagged[order] for fit in fits if fit.lagged is not None]
     return real_maps * scales, {
+        "lags_supported": np.array(lagged) if lagged else None,
         "mixing_matrices": maps * scales,
         "unmixing_matrices": unmixing[:, order],
         "band_power": power / amplitude[order] ** 2,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,23 +20,25 @@ from ..bands.coverage import keep_filled, named_ranges
 from ..bands.frames import (
     choose_depths,
     collect_frames,
-    count_frames,
     independent_frames,
     warn_of_few_frames,
 )
 from ..bands.planning import Request
 from ..bands.pooling import pool_bins
+from ..finish.absence import spare_absent
 from ..finish.assembly import assemble
 from ..finish.instantaneous import condition_maps
 from ..finish.support import band_support
 from ..model import BandModel
-from .initialisation import SLOW_BELOW, fit_guide
-from .joint import fit_jointly
-from .unmixing import BandFit, Guide, Sampling, fit_band
+from .initialisation import SLOW_BELOW, initialise
+from .joint import fit_jointly, power_courses
+from .selection import follow_lagged, measure_power, select_components
+from .unmixing import BandFit, Initialisation, Sampling, fit_band
+from .variances import count_dimensions, fit_variances
 
 # Above this frequency in Hz, the bins of a wide band share a few bursts of muscle,
-# so each is pulled as if it stood alone, up to this many.
-_WEAK_RHYTHMS, _MOST_PULL = 15.0, 4
+# so each is shrunk as if it stood alone, up to this many.
+_WEAK_RHYTHMS, _MOST_SHRINKAGE = 15.0, 4
 # The instantaneous model is tested on at most this many frames.
 _TEST_FRAMES = 2500
 
@@ -47,12 +50,12 @@ class Recipe:
     Attributes
     ----------
     joint : bool
-        Whether they are one model on MNE's principal components, or each is reduced
-        and unmixed on its own.
+        Whether they are one model with the same sources in all, or each is reduced to
+        its own strongest.
     settings : Settings
         The solver's.
     shrinkage : float
-        The pull towards the broadband fit, in frames per component.
+        The weight of the broadband fit, in frames per component.
     n_jobs : int | None
         The number of workers.
     """
@@ -64,7 +67,10 @@ class Recipe:
 
     def count_inputs(self, problem: Problem) -> int:
         """Return how many broadband principal components the bands are given."""
-        return problem.n_components if self.joint else problem.space.rank
+        n, rank = problem.n_components, problem.space.rank
+        if not self.joint:
+            return rank
+        return count_dimensions(n, rank) if self.settings.density == "auto" else n
 
 
 def fit_model(
@@ -87,12 +93,13 @@ def fit_model(
         logger.info(f"Unmixing {len(bands.freqs)} bands: {format_freqs(bands.freqs)}")
 
     # Data that are too few for decim to thin the frames are not thinned here either.
-    thinned = bands.hop > bands.window_length / 2
-    guide = fit_broadband(
-        problem if thinned else replace(problem, decim=1), recipe, rng
-    )
+    if bands.hop <= bands.window_length / 2:
+        problem_seen = replace(problem, decim=1)
+    else:
+        problem_seen = problem
+    initial = fit_broadband(problem_seen, recipe, rng)
     samples: list[np.ndarray] = []
-    fits = unmix_bands(problem, bands, guide, recipe, samples)
+    fits = unmix_bands(problem_seen, bands, initial, recipe, samples)
 
     with single_blas_thread():
         scales = type_scales(info, (space.colorer(space.rank) ** 2).sum(axis=1))
@@ -124,16 +131,18 @@ def fit_model(
     return replace(model, fitted_mixing=model.mixing_matrix.copy())
 
 
-def fit_broadband(problem: Problem, recipe: Recipe, rng: np.random.Generator) -> Guide:
+def fit_broadband(
+    problem: Problem, recipe: Recipe, rng: np.random.Generator
+) -> Initialisation:
     """Run time-domain ICA, from which every band starts."""
     n_inputs, n_threads = recipe.count_inputs(problem), count_threads(recipe.n_jobs)
-    return fit_guide(problem, n_inputs, recipe.settings, n_threads, rng)
+    return initialise(problem, n_inputs, recipe.settings, n_threads, rng)
 
 
 def unmix_bands(
     problem: Problem,
     bands: Bands,
-    guide: Guide,
+    initial: Initialisation,
     recipe: Recipe,
     samples: list[np.ndarray] | None = None,
 ) -> list[BandFit]:
@@ -144,20 +153,8 @@ def unmix_bands(
         bands.analyses(recording.sfreq, depths),
         bands.step(recording.sfreq),
     )
-    strength = recipe.shrinkage * n / independent_frames(bands, recording, depths)
-    strength *= np.where(
-        bands.freqs > _WEAK_RHYTHMS, bands.n_bins.clip(max=_MOST_PULL), 1
-    )
-    lags = np.ceil(0.5 / (bands.resolutions * bands.hop) - 0.01).astype(int).clip(1)
-    counts = [count_frames(recording, len(analysis), step) for analysis in analyses]
-    counts *= len(depths) // len(counts)
-    samplings = [
-        Sampling(*row)
-        for row in zip(
-            strength, lags, counts, depths, bands.freqs < SLOW_BELOW, strict=True
-        )
-    ]
-    whitener, dtype = space.whitener(len(guide.maps)), recipe.settings.dtype
+    kept = [] if samples is None else samples
+    whitener, dtype = space.whitener(len(initial.maps)), recipe.settings.dtype
 
     n_jobs = count_threads(recipe.n_jobs)  # before BLAS is held to one thread
 
@@ -168,20 +165,47 @@ def unmix_bands(
             planes = collect_frames(
                 recording, analysis, step, whitener, space.mean, dtype, n_jobs
             )
-            if samples is not None:
-                stride = -(-planes.shape[-1] // _TEST_FRAMES)
-                samples.extend(
-                    split_bands(planes[..., ::stride].astype(np.float32), own)
-                )
+            stride = -(-planes.shape[-1] // _TEST_FRAMES)
+            kept.extend(split_bands(planes[..., ::stride].astype(np.float32), own))
             yield planes
 
+    if recipe.settings.density == "auto":
+        # Only bands that are fitted apart go to joblib's workers.
+        run = partial(run_tasks, n_jobs=1 if recipe.joint else recipe.n_jobs)
+        with single_blas_thread():
+            fits = fit_variances(
+                problem, bands, initial, recipe.settings, recipe.shrinkage, n_jobs, run
+            )
+            frames = zip(fits, _each_band(groups(), depths), strict=True)
+            fits = [measure_power(fit, planes) for fit, planes in frames]
+            fits = follow_lagged(fits, initial.scales)
+            if recipe.joint:
+                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
+                fits = spare_absent(fits, courses, initial.scales)
+            return select_components(fits, bands.freqs, initial.scales, n, recipe.joint)
+
+    strength = recipe.shrinkage * n / independent_frames(bands, recording, depths)
+    strength *= np.where(
+        bands.freqs > _WEAK_RHYTHMS, bands.n_bins.clip(max=_MOST_SHRINKAGE), 1
+    )
+    rows = zip(strength, depths, bands.freqs < SLOW_BELOW, strict=True)
+    samplings = [Sampling(*row) for row in rows]
     unmix = _unmix_jointly if recipe.joint else _unmix_apart
-    return unmix(groups(), guide, samplings, recipe)
+    return unmix(groups(), initial, samplings, recipe)
+
+
+def _each_band(
+    groups: Iterator[np.ndarray], depths: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield each band's layers, from those of the transforms that give them."""
+    if (depths > 1).any():
+        return iter(split_bands(next(groups), depths))
+    return (layer[np.newaxis] for group in groups for layer in group)
 
 
 def _unmix_jointly(
     groups: Iterator[np.ndarray],
-    guide: Guide,
+    initial: Initialisation,
     samplings: list[Sampling],
     recipe: Recipe,
 ) -> list[BandFit]:
@@ -190,23 +214,20 @@ def _unmix_jointly(
     description = "Iterations" if shows_progress() else None
     with single_blas_thread(), progress_bar(None, description) as bar:
         return fit_jointly(
-            next(groups), guide, samplings, recipe.settings, n_threads, bar.update
+            next(groups), initial, samplings, recipe.settings, n_threads, bar.update
         )
 
 
 def _unmix_apart(
     groups: Iterator[np.ndarray],
-    guide: Guide,
+    initial: Initialisation,
     samplings: list[Sampling],
     recipe: Recipe,
 ) -> list[BandFit]:
     depths = np.array([sampling.depth for sampling in samplings])
-    if (depths > 1).any():
-        bands = iter(split_bands(next(groups), depths))
-    else:
-        bands = (layer[np.newaxis] for group in groups for layer in group)
+    bands = _each_band(groups, depths)
     tasks = (
-        (band, guide, sampling, recipe.settings)
+        (band, initial, sampling, recipe.settings)
         for band, sampling in zip(bands, samplings, strict=True)
     )
     fits = run_tasks(
@@ -218,7 +239,7 @@ def _unmix_apart(
     )
     with single_blas_thread():
         orders = match_bands(
-            np.array([fit.mixing for fit in fits]), guide.maps, guide.scales
+            np.array([fit.mixing for fit in fits]), initial.maps, initial.scales
         )
     return [fit.reorder(order) for fit, order in zip(fits, orders, strict=True)]
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._ica.fitting import Problem
 from ..._parallel import single_blas_thread
+from ...solvers._planes import unit_rows
 from ...solvers._solve import Settings, solve
 from ...solvers._whitening import nearest_unitary, random_rotation
-from .unmixing import Guide
+from .unmixing import Initialisation
 
 #: Bands below this frequency in Hz are slow. The second fit halves its amplitude.
 SLOW_BELOW = 9.0
@@ -31,13 +32,13 @@ _SCARCE_SAMPLES, _SCARCE_STEPS = 60, 40
 _LEAST_VARIANCE = 1e-4
 
 
-def fit_guide(
+def initialise(
     problem: Problem,
     n_inputs: int,
     settings: Settings,
     n_threads: int,
     rng: np.random.Generator,
-) -> Guide:
+) -> Initialisation:
     """Return the maps, in the first ``n_inputs`` white principal components."""
     n = problem.n_components
     start = random_rotation(n, rng)
@@ -56,13 +57,16 @@ def fit_guide(
 
     with single_blas_thread():
         samples, trends = _draw_samples(problem, most, rng)
-        slow = _unit_rows(descend(samples, start, _SLOW_TOL))
+        slow = unit_rows(descend(samples, start, _SLOW_TOL))
         samples -= _SLOW_SHARE * trends
         whitener = _whitener(samples)
-        start = nearest_unitary(_unit_rows(np.linalg.inv(slow).T @ whitener))
-        fast = _unit_rows(descend(whitener @ samples, start, _TOL) @ whitener)
+        start = nearest_unitary(unit_rows(np.linalg.inv(slow).T @ whitener))
+        fast = unit_rows(descend(whitener @ samples, start, _TOL) @ whitener)
+        sources = fast @ samples
     maps, slow_maps = (np.eye(n_inputs, n) @ np.linalg.inv(x) for x in (fast, slow))
-    return Guide(maps, slow_maps, np.sqrt(problem.space.variances[:n_inputs]))
+    sizes = np.sqrt(np.pi / 2 / samples.shape[1]) * np.abs(unit_rows(sources)).sum(1)
+    scales = np.sqrt(problem.space.variances[:n_inputs])
+    return Initialisation(maps, slow_maps, scales, np.abs(np.log(sizes.clip(1e-9))))
 
 
 def _draw_samples(
@@ -94,9 +98,5 @@ def _draw_samples(
 
 def _whitener(samples: np.ndarray) -> np.ndarray:
     variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
-    floor = _LEAST_VARIANCE * variances[-1] or 1.0
-    return axes / np.sqrt(variances.clip(floor)) @ axes.T
-
-
-def _unit_rows(unmixing: np.ndarray) -> np.ndarray:
-    return unmixing / np.linalg.norm(unmixing, axis=1, keepdims=True)
+    least = _LEAST_VARIANCE * variances[-1] or 1.0
+    return axes / np.sqrt(variances.clip(least)) @ axes.T

@@ -9,8 +9,8 @@ import numpy as np
 from ...solvers._matching import match_envelopes
 from ...solvers._planes import as_real_matrix, multiply, split_bands
 from ...solvers._solve import Settings, solve
-from ..finish.absence import spare_absent_bands
-from .unmixing import BandFit, Guide, Sampling, prepare, used_planes
+from ..finish.absence import spare_absent
+from .unmixing import BandFit, Initialisation, Sampling, prepare, used_planes
 
 # Iterations after which the sources are clear enough to be matched across bands.
 _ROUGH_STEPS = 10
@@ -19,7 +19,7 @@ _MATCHING_FRAMES = 4000
 
 def fit_jointly(
     planes: np.ndarray,
-    guide: Guide,
+    initial: Initialisation,
     samplings: list[Sampling],
     settings: Settings,
     n_threads: int,
@@ -33,13 +33,11 @@ def fit_jointly(
     depths = np.array([sampling.depth for sampling in samplings])
     bands = split_bands(planes, depths)
     starts = [
-        prepare(used, used, guide, sampling, settings)
+        prepare(used, used, initial, sampling, settings)
         for used, sampling in zip(map(used_planes, bands), samplings, strict=True)
     ]
-    penalties, present, tones = (
-        np.array([getattr(start, name) for start in starts])
-        for name in ("penalties", "present", "tones")
-    )
+    present = np.array([start.present for start in starts])
+    penalties = np.array([x.penalties(present.shape[1]) for x in samplings])
     descend = partial(
         solve,
         planes,
@@ -53,8 +51,8 @@ def fit_jointly(
     n_iter = solution.n_iter
     if n_iter < settings.iterations:
         stride = -(-planes.shape[-1] // _MATCHING_FRAMES)
-        envelopes = np.sqrt(_courses(bands, solution.unmixing, stride))
-        orders = match_envelopes(envelopes, tones | ~present)
+        envelopes = np.sqrt(power_courses(bands, solution.unmixing, stride))
+        orders = match_envelopes(envelopes, ~present)
         rows = np.arange(len(bands))[:, np.newaxis], orders
         solution = descend(
             replace(settings, max_iter=settings.iterations - n_iter),
@@ -65,18 +63,17 @@ def fit_jointly(
 
     results = zip(starts, solution.unmixing, solution.gradient, strict=True)
     fits = [start.finish(rotation, n_iter, grad) for start, rotation, grad in results]
-    maps = guide.scales[:, np.newaxis] * np.array([fit.mixing for fit in fits])
-    power = np.array([fit.power for fit in fits]) * np.linalg.norm(maps, axis=1) ** 2
-    orders = spare_absent_bands(_courses(bands, solution.unmixing, 1), power)
-    return [
-        replace(fit.reorder(order), own=order == np.arange(len(order)))
-        for fit, order in zip(fits, orders, strict=True)
-    ]
+    return spare_absent(
+        fits, power_courses(bands, solution.unmixing, 1), initial.scales
+    )
 
 
-def _courses(bands: list[np.ndarray], unmixing: np.ndarray, stride: int) -> np.ndarray:
+def power_courses(
+    bands: list[np.ndarray], unmixing: np.ndarray, stride: int
+) -> np.ndarray:
     """Return the power of the sources in every ``stride``-th frame of each band."""
-    courses = np.empty((len(bands), *bands[0][0, 0, :, ::stride].shape), bands[0].dtype)
+    n_frames = bands[0][..., ::stride].shape[-1]
+    courses = np.empty((*unmixing.shape[:2], n_frames), bands[0].dtype)
     matrices = as_real_matrix(unmixing, courses.dtype)
     for course, band, matrix in zip(courses, bands, matrices, strict=True):
         sources = multiply(

@@ -23,7 +23,7 @@ from ..bands.frames import (
 )
 from ..frequency import FrequencyICA
 from .core import fit_broadband, unmix_bands
-from .unmixing import BandFit, Guide
+from .unmixing import BandFit, Initialisation
 
 # A block must outlast the bursts of a rhythm, and hold several windows.
 _BLOCK_SECONDS, _BLOCK_WINDOWS = 2.0, 8
@@ -108,7 +108,9 @@ class Resampler:
         part.spans = remove_spans(part.spans, self.blocks[~keep])
         return part
 
-    def fit_broadband(self, part: Recording, rng: np.random.Generator) -> Guide:
+    def fit_broadband(
+        self, part: Recording, rng: np.random.Generator
+    ) -> Initialisation:
         """Run time-domain ICA on a part."""
         n = self._problem.n_components
         if (
@@ -122,12 +124,12 @@ class Resampler:
         return fit_broadband(problem, self._recipe, rng)
 
     def fit_bands(
-        self, part: Recording, guide: Guide, settings: Settings | None = None
+        self, part: Recording, initial: Initialisation, settings: Settings | None = None
     ) -> list[BandFit]:
         """Fit the bands to a part, with a warm start from its broadband solution."""
         problem = replace(self._problem, recording=part)
         recipe = replace(self._recipe, settings=settings or self.settings)
-        return unmix_bands(problem, self.bands, guide, recipe)
+        return unmix_bands(problem, self.bands, initial, recipe)
 
     def frames(self, part: Recording) -> list[np.ndarray]:
         """Return each band's planes, (2, n_inputs, n_frames), in single precision."""

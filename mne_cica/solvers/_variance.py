@@ -1,0 +1,218 @@
+"""Sources that are Gaussian, with a variance for each block of time and frequency.
+
+With each variance at its optimum, the loss is ``-log|det W|`` plus half the mean over
+blocks of the logarithm of a source's power there (Pham and Cardoso 2001, IEEE Trans.
+Signal Process. 49:1837). Three sizes of block are mixed, so that bursts, slow changes
+of power and the shape of the spectrum all tell sources apart.
+
+Spectra are planes, (n_bins, 2, n_sources, n_frames), with their frames in the order
+that :func:`block_order` gives.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ._descent import DESCENTS
+from ._objective import Point, penalise
+from ._planes import adjoint, as_real_matrix, from_stacked, multiply
+from ._solve import SHARED_BYTES, Settings, Solution
+
+#: A short block has this many frames and about this many bins.
+SHORT_FRAMES, SHORT_BINS = 2, 4
+#: A long block lasts this many short ones, and is half as wide.
+LONG_BLOCKS = 8
+# The weights of short blocks, of long ones, and of single bins over all frames.
+_WEIGHTS = 0.4, 0.3, 0.3
+# Each block gets one more value, of the source's usual power, so that no block can be
+# silent. This share of that power is the mean of all bins, the rest of those near.
+_OVERALL = 0.6
+# The covariance of the log powers of white noise in blocks that follow each other.
+_OVERLAP_BIAS = 0.012
+
+
+def block_order(n_frames: int) -> np.ndarray:
+    """Return an order of frames in which each block is a sum over leading axes.
+
+    The last long block is filled up with the frames before it.
+    """
+    size = SHORT_FRAMES * LONG_BLOCKS
+    frames = np.arange(-(-n_frames // size) * size)
+    frames[n_frames:] = (frames[n_frames:] - size) % n_frames
+    return frames.reshape(-1, LONG_BLOCKS, SHORT_FRAMES).T.ravel()
+
+
+def short_power(sources: np.ndarray) -> np.ndarray:
+    """Return the power, (n_bins, n_sources, n), summed over a short block's frames."""
+    n_bins, _, n, _ = sources.shape
+    parts = sources.reshape(n_bins, 2, n, SHORT_FRAMES, -1)
+    return np.einsum("fpijt,fpijt->fit", parts, parts)
+
+
+def steadiness(spectra: np.ndarray) -> np.ndarray:
+    """Return for each source, from 0 to 1, whether its variances are those of the rest.
+
+    The logarithm of their ratio then does not correlate between neighbouring blocks,
+    beyond what the overlap of frames and sampling error give.
+    """
+    power = np.array([short_power(run).mean(axis=0) for run in _runs(spectra)])
+    logs = np.log(power + 0.01 * power.mean(axis=(0, 2), keepdims=True) + 1e-30)
+    logs -= logs.mean(axis=(0, 2), keepdims=True)
+    logs -= np.median(logs, axis=1, keepdims=True)
+    later = np.roll(logs, logs.shape[-1] // LONG_BLOCKS, axis=-1)
+    chance = _OVERLAP_BIAS + 0.5 / np.sqrt(logs[:, 0].size)
+    excess = (logs * later).mean(axis=(0, 2)) - chance
+    return (1 - excess / _OVERLAP_BIAS).clip(0, 1)
+
+
+class VarianceObjective:
+    """The loss, its relative gradient and an approximate Hessian, for one matrix.
+
+    Parameters
+    ----------
+    planes : ndarray, shape (n_bins, 2, n_sources, n_frames)
+        The spectra of sources of unit power.
+    penalties : ndarray, shape (n_sources, n_sources)
+        As in :class:`Objective`.
+    cov : ndarray, shape (n_sources, n_sources) | None
+        Their covariance; None if they are white.
+    pooled : bool
+        Whether all bins share their variances, so that only time tells sources apart.
+    mapper : callable
+        ``map``, or that of a thread pool.
+    """
+
+    def __init__(
+        self,
+        planes: np.ndarray,
+        penalties: np.ndarray,
+        cov: np.ndarray | None = None,
+        pooled: bool = False,
+        mapper: Callable[..., Iterable[Any]] = map,
+    ) -> None:
+        self.planes, self._penalties = planes, penalties
+        self._cov = np.eye(planes.shape[2]) if cov is None else cov
+        self._mapper, self._pooled = mapper, pooled
+        self._runs = [planes] if pooled else _runs(planes)
+        self._halves = {len(run): _halves(len(run), run.dtype) for run in self._runs}
+        self.resolution = 4 * np.finfo(planes.dtype).eps * planes.shape[2]
+
+    def weigh(self, matrices: np.ndarray) -> np.ndarray:
+        """Return a relative change or gradient as it is: there is one matrix."""
+        return matrices
+
+    def __call__(self, unmixing: np.ndarray, curvature: bool = False) -> Point:
+        """Make one pass over the data; ``unmixing`` is (1, n, n)."""
+        n_bins, _, n, n_frames = self.planes.shape
+        matrix = as_real_matrix(unmixing, self.planes.dtype)
+        cov = unmixing[0] @ self._cov @ adjoint(unmixing[0])
+        cov = cov if np.iscomplexobj(unmixing) else cov.real
+        overall = (SHORT_FRAMES * _OVERALL * np.diag(cov).real).astype(matrix.dtype)
+        terms = self._mapper(
+            lambda run: self._terms(run, matrix, overall, curvature), self._runs
+        )
+        loss, moments, hessian, slopes = (
+            np.sum(parts, axis=0, dtype=float) / n_bins
+            for parts in zip(*terms, strict=True)
+        )
+        if np.iscomplexobj(unmixing):
+            moments = from_stacked(moments)
+        count = n_frames // SHORT_FRAMES
+        slopes *= SHORT_FRAMES * _OVERALL
+        point = Point(
+            unmixing,
+            float(loss - np.linalg.slogdet(unmixing[0])[1]),
+            (moments / count + slopes[:, np.newaxis] * cov - np.eye(n))[np.newaxis],
+            None,
+        )
+        if curvature:
+            hessian = hessian / count + np.outer(slopes, np.diag(cov).real)
+            np.fill_diagonal(hessian, 2)  # the loss does not depend on scale
+            point.curvature = hessian[np.newaxis]
+        if self._penalties.any():
+            penalise(point, self._penalties[np.newaxis], np.ones(1))
+        return point
+
+    def _terms(
+        self, run: np.ndarray, matrix: np.ndarray, overall: np.ndarray, curvature: bool
+    ) -> tuple[Any, ...]:
+        """Return the sums over a run of bins that is one short block wide."""
+        n_bins, _, n, n_frames = run.shape
+        sources = multiply(matrix, run)
+        power = short_power(sources)
+        count, halves = power.shape[-1], self._halves[n_bins]
+        slow = np.einsum("fist->fit", power.reshape(n_bins, n, LONG_BLOCKS, -1))
+        slow /= LONG_BLOCKS
+        if self._pooled:
+            slow[:] = slow.mean(axis=0)
+        spectrum = slow.sum(axis=-1, keepdims=True) / slow.shape[-1]
+        usual = (1 - _OVERALL) / n_bins * spectrum.sum(axis=0) + overall[:, np.newaxis]
+        variances = (
+            power.sum(axis=0, keepdims=True) / n_bins,
+            (halves @ slow.reshape(n_bins, -1)).reshape(slow.shape),
+            spectrum,
+        )
+        sizes = SHORT_FRAMES * n_bins, SHORT_FRAMES * LONG_BLOCKS * 2, n_frames
+        loss, slopes = 0.0, np.zeros(n, run.dtype)
+        for variance, size, weight in zip(variances, sizes, _WEIGHTS, strict=True):
+            variance += usual / size
+            share = n_bins / variance[:, 0].size
+            loss += 0.5 * weight * share * np.log(variance).sum(-1).sum(dtype=float)
+            np.divide(weight, variance, out=variance)
+            slopes += np.einsum("fit->i", variance) * (share / size)
+        short, long, whole = variances
+        long += whole + (slopes * ((1 - _OVERALL) / n_bins))[:, np.newaxis]
+        weights = short + np.tile(long, LONG_BLOCKS)
+        scores = (
+            sources.reshape(n_bins, 2, n, SHORT_FRAMES, count)
+            * weights[:, np.newaxis, :, np.newaxis]
+        )
+        stacked = -1, matrix.shape[-1], n_frames
+        moments = scores.reshape(stacked) @ adjoint(sources.reshape(stacked))
+        hessian = (weights @ adjoint(power)).sum(axis=0) if curvature else 0.0
+        return loss, moments.sum(axis=0), hessian, slopes
+
+
+def solve_variances(
+    spectra: np.ndarray,
+    settings: Settings,
+    penalties: np.ndarray,
+    *,
+    cov: np.ndarray | None = None,
+    pooled: bool = False,
+    spent: int = 0,
+    n_threads: int = 1,
+) -> Solution:
+    """Unmix spectra with one matrix, starting from the identity.
+
+    The matrix is real or complex as ``settings.mixing`` says, and iterations are
+    counted on from those ``spent``. The other arguments are those
+    of :class:`VarianceObjective`; the result does not depend on ``n_threads``.
+    """
+    kind = complex if settings.mixing == "complex" else float
+    start = np.eye(spectra.shape[2], dtype=kind)[np.newaxis]
+    with ThreadPoolExecutor(n_threads) as pool:
+        shared = n_threads > 1 and spectra.nbytes > SHARED_BYTES
+        objective = VarianceObjective(
+            spectra, penalties, cov, pooled, pool.map if shared else map
+        )
+        steps = DESCENTS[settings.method]().steps(objective, start)
+        for n_iter, point in enumerate(steps, spent):
+            gradient = np.abs(point.gradient).max(axis=(1, 2))
+            if gradient[0] < settings.tol or n_iter >= settings.iterations:
+                break
+    return Solution(point.unmixing, n_iter, gradient)
+
+
+def _runs(spectra: np.ndarray) -> list[np.ndarray]:
+    """Cut spectra into runs of bins that are one short block wide."""
+    return np.array_split(spectra, max(round(len(spectra) / SHORT_BINS), 1))
+
+
+def _halves(n_bins: int, dtype: np.dtype) -> np.ndarray:
+    """Return the matrix that gives each bin the mean of its half of a run."""
+    half = np.arange(n_bins) * max(n_bins // 2, 1) // n_bins
+    same = half == half[:, np.newaxis]
+    return (same / same.sum(axis=1)).astype(dtype)
