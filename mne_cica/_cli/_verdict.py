@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._cleaning.channels.decision import GIVEN, MARKED, some_of
+from .._cleaning.evidence.trials import NO_EVENTS
 from .._cleaning.kind import DEFAULT_KINDS, check_kinds
 from ._messages import in_command_terms, number
 from ._options import KINDS
@@ -157,7 +158,9 @@ def _grave(outcome: Outcome) -> Iterator[str]:
     n_bad += len(outcome.setup.repairable)
     if n_bad > _MANY_BAD * (n_bad + n_good):
         yield f"{n_bad} of {n_bad + n_good} channels are dead or noisy."
-    if len(trials := outcome.change.trials) and not trials.usable_after.any():
+    # Without events these may be sleep or seizures, whose size is no fault.
+    trials = outcome.change.trials[outcome.change.trials.condition != NO_EVENTS]
+    if len(trials) and not trials.usable_after.any():
         yield "Even after cleaning, no trial keeps to the usual limit on its amplitude."
 
 
@@ -183,7 +186,7 @@ def _doubts(outcome: Outcome) -> Iterator[str]:
     mended = {name for e in outcome.removed for f in e.findings for name in f.channels}
     for name, fault in outcome.setup.repairable.items():
         if name in mended:
-            yield f"{name} was rebuilt from the other channels, where it was {fault}."
+            yield f"{name} was faulty ({fault}), and is rebuilt from the others."
         else:
             yield f"{name} is {fault}, and was not repaired. Name it with --bad."
     if lacking := [n for n in outcome.setup.plan.fitted if n not in ica.ch_names]:

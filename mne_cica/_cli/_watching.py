@@ -78,9 +78,10 @@ class Watcher:
             removed, pattern = courses[channel], some @ some[channel]
         else:
             removed, pattern = maps[channel] @ courses, products @ maps[channel]
+        own = [e for e in correction.events if not e.channels or channel in e.channels]
         before = block.data.data[channel]
         traces = block.data.like(np.array([before, before - removed]))
-        self.examples[step.name] = Example(pattern, channel, traces, peaks)
+        self.examples[step.name] = Example(pattern, channel, traces, _peaks(own))
 
     def peaks(self, name: str) -> np.ndarray:
         """Return the times of the events that a step has removed."""
@@ -93,5 +94,5 @@ def _peaks(events: list[Event]) -> np.ndarray:
     for event in sorted(events, key=lambda event: event.onset):
         if event.fate == "removed" and event.peak >= end:
             peaks.append(event.peak)
-            end = event.onset + event.duration
+            end = end if event.channels else event.onset + event.duration
     return np.array(peaks)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -160,3 +161,35 @@ def test_no_block_waits_for_the_garbage_collector(
     finally:
         gc.enable()
     assert len(alive) >= 12 and max(alive) == 1
+
+
+def test_all_kinds_repair_a_dead_electrode(undrawn, truth, read_cleaned, tmp_path):
+    (raw := truth.raw.copy())[9] = 0
+    raw.save(path := tmp_path / "a_raw.fif")
+    words = [str(path), "--out", str(out := tmp_path / "out"), "--clean"]
+    assert main([*words, "--kinds", "all", "--n-components", "4"]) == 0
+    assert "is rebuilt" in (out / "a_raw-summary.json").read_text()
+    cleaned = read_cleaned(out).filter(2, 30)
+    brain = truth.raw[9][0] - truth.get_contribution("fixed")[9]
+    real = mne.filter.filter_data(brain, 128, 2, 30)
+    assert not cleaned.info["bads"] and np.corrcoef(cleaned[9][0], real)[0, 1] > 0.5
+    assert main([*words, "--keep", "electrode"]) == 0
+    assert read_cleaned(out).info["bads"] == [raw.ch_names[9]]
+
+
+def test_unusable_trials_are_not_called_sound(command, short, tmp_path):
+    short.set_annotations(mne.Annotations(np.arange(2, 17), 0, "go"))
+    short.apply_function(lambda x: 20 * x).save(tmp_path / "a_raw.fif")
+    short.set_annotations(None).save(tmp_path / "b_raw.fif")
+    trials, rest = command(tmp_path, "--clean", out=tmp_path / "out")
+    assert (trials["verdict"], rest["verdict"]) == ("poor", "check")
+    assert (trials["trials"][0]["n_trials"], trials["trials"][0]["usable_after"]) == (
+        15,
+        0,
+    )
+    (eyes,) = (row for row in trials["residuals"] if row["kind"] == "eog")
+    assert eyes["after"] < eyes["before"] / 3
+    overview = pd.read_csv(tmp_path / "out/overview.tsv", sep="\t")
+    assert overview.usable_percent[0] == 0 and overview.eyes_left[0] == round(
+        eyes["after"], 1
+    )

@@ -126,14 +126,14 @@ def _draw_map(ax: Axes, evidence: Evidence) -> None:
         values, part = evidence.pattern[scalp.picks], scalp.check_part(None)
         peak = values[np.abs(values).argmax()] or 1.0
         add_key(scalp.draw(ax, values / peak, part), part, 1.0, "of peak")
-        ax.set_title(f"Map of what went ({scalp.ch_type})")
+        ax.set_title(f"Map ({scalp.ch_type})")
         return
     rows = np.sort(np.argsort(-evidence.sizes, kind="stable")[:_MAX_BARS])
     ax.barh(np.arange(len(rows)), evidence.sizes[rows] / (evidence.sizes.max() or 1))
     names = [evidence.info["ch_names"][row] for row in rows]
     ax.set_yticks(np.arange(len(rows)), names, parse_math=False, fontsize="small")
     ax.invert_yaxis()
-    ax.set(xlabel="RMS, relative to the largest", title="Where it was subtracted")
+    ax.set(xlabel="RMS, relative to the largest", title="Its largest channels")
 
 
 def _has_map(info: mne.Info, ch_type: str) -> bool:

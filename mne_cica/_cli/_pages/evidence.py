@@ -58,8 +58,9 @@ def draw_example(
     ).add(freqs[freqs >= 1], in_decibels(power[:, freqs >= 1]), *colours)
     parts = [maps.draw(example.pattern, 140, k), spectrum]
     events = _samples(traces, example.peaks)
-    if len(events) > 1:
-        kind = KINDS.get(findings[0].kind) if findings and len(colours) > 1 else None
+    kind = KINDS.get(findings[0].kind) if findings and len(colours) > 1 else None
+    is_dirt = kind is not None and kind.is_dirt  # no two of its events are alike
+    if len(events) > 1 and not is_dirt:
         many = (
             kind.count(len(events)) if kind and kind.event else f"{len(events)} events"
         )
@@ -69,7 +70,7 @@ def draw_example(
         parts.append(Chart(250, 190, title, "Time (ms)", unit).add(*average, *colours))
     seconds = _CYCLES / np.mean(bands[0]) if is_line else _EXCERPT
     excerpt = Chart(360 if len(parts) > 2 else 610, 190, name, "Time (s)", unit)
-    times, data = _excerpt(traces, events, seconds)
+    times, data = _excerpt(traces, events, seconds, 1.0 if is_dirt else 0.75)
     return row(*parts, excerpt.add(times, data, *colours))
 
 
@@ -152,12 +153,14 @@ def _average(
 
 
 def _excerpt(
-    traces: Segments, events: np.ndarray, seconds: float
+    traces: Segments, events: np.ndarray, seconds: float, quantile: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a stretch around a large event, though not the largest."""
+    """Return a stretch around the event at a quantile of their sizes."""
     if len(events):
         sizes = np.abs(traces.data[0] - traces.data[-1])[events]
-        middle = events[np.argsort(sizes, kind="stable")[int(0.75 * len(events))]]
+        middle = events[
+            np.argsort(sizes, kind="stable")[round(quantile * (len(events) - 1))]
+        ]
     else:
         longest = traces.lengths.argmax()
         middle = traces.starts[longest] + traces.lengths[longest] // 2
