@@ -215,8 +215,19 @@ def _template() -> tuple[mne.Info, np.ndarray]:
 def _spectra(
     ica: ICA, freq: float, inst: Fittable | None, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies, and each component's power, where no filter has shaped it."""
-    freqs, power = _stored(ica) if inst is None else _measured(ica, freq, inst)
+    """Return frequencies within the pass band, and each component's power there.
+
+    The spatial filter for ``freq`` serves at all of them. A component's own filter
+    changes from band to band, which can make a peak where no source has one.
+    """
+    if hasattr(ica, "unmixing_matrices_"):
+        filters = ica.unmixing_matrices_[ica._band_index(freq)]
+    else:
+        filters = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
+        filters = filters @ pre_whitening(ica.info, ica.pre_whitener_)[0]
+    freqs, power = (
+        _stored(ica, filters) if inst is None else _measured(ica, filters, freq, inst)
+    )
     info = ica.info if inst is None else inst.info
     # The first two bins hold what leaks from the offset.
     usable = (freqs >= max(info["highpass"], 1.5 * freqs[1])) & (freqs < freqs[-1])
@@ -232,25 +243,22 @@ def _spectra(
     return freqs, power[:, usable]
 
 
-def _stored(ica: ICA) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectra at the sensors that a fit of ours has measured."""
+def _stored(ica: ICA, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra that some filters pass of the components of our own fit."""
     if (profile := getattr(ica, "_profile", None)) is None:
         raise ValueError(
             "This model holds no spectra of its components, so their rhythms are "
             "unknown. Give the recording as inst."
         )
     maps = ica._model.at(profile.freqs, list(range(ica.n_components_)))[0]
-    sizes = np.linalg.norm(ica._model.whitening[0] @ maps, axis=1).T
-    return profile.freqs, profile.background * (1 + profile.rise) * sizes**2
+    power = profile.background * (1 + profile.rise)
+    return profile.freqs, np.einsum("fjk,kf->jf", np.abs(filters @ maps) ** 2, power)
 
 
-def _measured(ica: ICA, freq: float, inst: Fittable) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectra that the spatial filters for one frequency pass."""
-    if hasattr(ica, "unmixing_matrices_"):
-        filters = ica.unmixing_matrices_[ica._band_index(freq)]
-    else:
-        filters = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
-        filters = filters @ pre_whitening(ica.info, ica.pre_whitener_)[0]
+def _measured(
+    ica: ICA, filters: np.ndarray, freq: float, inst: Fittable
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra that some spatial filters pass of the data."""
     recording = Recording.for_model(inst, ica.info)
     recording.check_finite()
     length = min(round(_CYCLES * recording.sfreq / freq), typical_span(recording))

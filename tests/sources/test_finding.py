@@ -160,3 +160,4 @@ def test_real_mu_weakens_when_the_opposite_fist_moves(data_dir):
         table = contrast_components(ica, epochs, (fist, "T0"), fmin=9, fmax=14, rng=0)
         mu = table.loc[find_components(ica, 11, near=site).index[0]]
         assert mu.change_db < -2 and mu.p < 0.05
+    assert find_components(ica, 11, near="Fp1").empty
