@@ -116,7 +116,7 @@ def clean(
     Examples
     --------
     >>> import mne_cica
-    >>> raw = mne_cica.simulation.simulate_recording(["blink"], duration=30, rng=0).raw
+    >>> raw = mne_cica.simulation.simulate_recording(["fixed"], duration=30, rng=0).raw
     >>> cleaned, ica = mne_cica.clean(raw, rng=0, verbose="error")
     >>> ica.findings_[0].kind
     'eog'

@@ -116,9 +116,9 @@ class Search:
             self.spared += spared_findings(KINDS[name], met, self.context)
         if gaps := self._log.get(GAPS):
             self.unhandled[GAPS] = (
-                f"{len(gaps)} stretches of zeros, held values or jumps, "
-                f"{sum(gap.duration for gap in gaps):.1f} s in all, were left as they "
-                "are"
+                f"zeros, held values or jumps in {len(gaps)} "
+                f"place{'s' * (len(gaps) > 1)}, "
+                f"{sum(gap.duration for gap in gaps):.1f} s in all"
             )
         for finding in self._with_events(self.findings):
             logger.info(f"Found {finding.kind}: {finding.evidence}")

@@ -8,6 +8,8 @@ from .bands import SLOW, FilterBank, Frames
 
 # A frame counts less once it has this many times the usual whitened power.
 _USUAL, _N_ITER = 1.5, 3
+# The mean power of slow EEG is at most this multiple of its lower quartile.
+_CALM = 2.5
 # Directions with less than this share of the usual power hold nothing but rounding.
 _EMPTY = 1e-5
 # Others get this share added, since the weakest are too weak by chance.
@@ -24,10 +26,14 @@ class Background:
         What the channels were divided by.
     covariances : ndarray, shape (n_bands, n_channels, n_channels)
         Of the bands from the slow one up.
+    calm : float
+        The share of the slow band's that its calm moments have. It is near 1, unless
+        discharges come so often that every frame holds one.
     """
 
     scales: np.ndarray
     covariances: np.ndarray
+    calm: float = 1.0
 
     @property
     def amplitude(self) -> float:
@@ -41,10 +47,17 @@ class Background:
 
 def measure_background(bank: FilterBank, scales: np.ndarray) -> Background:
     """Measure the bands of some channels."""
-    bands = bank.bands[SLOW:] or [SLOW]
-    return Background(
-        scales, np.array([quiet_covariance(bank.frames(k)) for k in bands])
+    covs = np.array(
+        [quiet_covariance(bank.frames(k)) for k in bank.bands[SLOW:] or [SLOW]]
     )
+    frames = bank.frames(SLOW)
+    middles = frames.values[frames.sizes > 0.9 * frames.sizes.max()]
+    centre, reach = middles.shape[2] // 2, max(middles.shape[2] // 8, 1)
+    moments = (
+        (middles[..., centre - reach : centre + reach] ** 2).sum(axis=1).mean(axis=1)
+    )
+    calm = _CALM * np.quantile(moments, 0.25) / (np.trace(covs[0]) + 1e-300)
+    return Background(scales, covs, min(float(calm), 1.0))
 
 
 def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.ndarray:

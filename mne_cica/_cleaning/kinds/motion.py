@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..._dsp.gains import ramp
 from ..._dsp.segments import runs
@@ -36,8 +37,14 @@ class Thresholds:
     unjudged : float
         The multiple of those where no map can be judged, which no brain signal reaches.
     unexplained : float
-        The share of a map that cortex must leave unexplained. It leaves a few per cent
-        of real discharges and sleep waves, and a third of movement.
+        The share of a map that cortex must leave unexplained. It leaves 5 to 15 % of
+        real discharges and sleep waves, and a quarter or more of most movements.
+    recurs, recurring : (float, float), float
+        The seconds for which a map must come back to be suspected of being a seizure's,
+        and the evidence that it then loses.
+    along : float
+        The evidence that is lost along with a large slow wave of the brain. The spikes
+        of such a wave have rougher maps.
     misleading : float
         The power from which the slow bands' frames are left out of every estimate.
     beyond : float
@@ -46,9 +53,12 @@ class Thresholds:
         Shorter data are held against the stored background, and not their own.
     """
 
-    removed: tuple[float, float] = (2.0, 4.0)
+    removed: tuple[float, float] = (2.5, 5.0)
     unjudged: float = 50.0
-    unexplained: float = 0.1
+    unexplained: float = 0.18
+    recurs: tuple[float, float] = (4.0, 10.0)
+    recurring: float = 0.5
+    along: float = 0.8
     misleading: float = 10.0
     beyond: float = 0.4
     seconds: float = 20.0
@@ -58,6 +68,8 @@ THRESHOLDS = Thresholds()
 _CASE = Case((), unexplained=THRESHOLDS.unexplained, widespread=True)
 # The directions of a frame are measured with its neighbours, at this weight.
 _NEIGHBOURS = 0.5
+# A frame's surroundings, in seconds, and the correlation of maps that are the same.
+_AROUND, _ALIKE = 1.5, 0.9
 _MOST_DIRECTIONS, _AT_ONCE, _N_USUAL = 12, 128, 40
 
 
@@ -70,6 +82,7 @@ class _Bursts:
     gains: np.ndarray
     filters: np.ndarray
     maps: np.ndarray
+    usual: float
 
 
 def detect(context: Context) -> Detection:
@@ -82,11 +95,13 @@ def detect(context: Context) -> Detection:
     block = context.block
     block.background, block.judge = context.background, context.judge
     bank, spans = block.bank(context.scales), [np.empty((0, 2))]
+    brain = np.empty((0, 2))
     for band in bank.bands[SLOW : SLOW + 2]:
         frames = bank.frames(band)
         found = _find(
-            frames, band, block.background.of(band), block, THRESHOLDS.misleading
+            frames, band, block.background.of(band), block, THRESHOLDS.misleading, brain
         )
+        brain = np.vstack([brain, _brain_spans(found, frames)])
         spans.append(frames.spans[found.chosen[(found.gains > 0.5).any(axis=1)]])
     moved = block.data.mask_of(np.vstack(spans))
     if moved.mean() < 0.6:  # or else it is how these data are
@@ -103,9 +118,11 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     scales = block.background.scales
     bank, total = block.bank(scales), np.zeros(block.data.data.shape, np.float32)
     moved, bad, spared = [np.empty((0, 2))], [np.empty((0, 2))], []
+    brain = np.empty((0, 2))
     for band in [*bank.bands[SLOW:], SLOWEST]:
         frames, cov = bank.frames(band), _background(bank, max(band, SLOW), block)
-        found = _find(frames, band, cov, block, THRESHOLDS.removed[0])
+        found = _find(frames, band, cov, block, THRESHOLDS.removed[0], brain)
+        brain = np.vstack([brain, _brain_spans(found, frames)])
         gains, spans = found.gains, frames.spans[found.chosen]
         if band == SLOWEST:  # drift has any map, so it goes only with a movement
             gains = (
@@ -138,9 +155,17 @@ def _background(bank: FilterBank, band: int, block: Block) -> np.ndarray:
 
 
 def _find(
-    frames: Frames, band: int, cov: np.ndarray, block: Block, least: float
+    frames: Frames,
+    band: int,
+    cov: np.ndarray,
+    block: Block,
+    least: float,
+    brain: np.ndarray,
 ) -> _Bursts:
-    """Return the directions that exceed a power in each frame, and their gains."""
+    """Return the directions that exceed a power in each frame, and their gains.
+
+    At the ``brain``'s onsets and ends, a slower band has a large wave of the cortex.
+    """
     assert block.judge is not None and block.background is not None
     white = whitener(cov).astype(np.float32)
     values, count = white @ frames.values, min(len(white), _MOST_DIRECTIONS)
@@ -163,17 +188,64 @@ def _find(
     gains = gains * (1 - 0.5 / np.maximum(powers, 1))
     maps = axes @ np.linalg.pinv(white).T
     if (standing := gains > 0).any() and not block.judge.cannot:
-        noise = Noise(
-            block.background.of(band),
-            1 / (powers[standing] * usual * INDEPENDENT[band] * 2 * frames.hop),
+        evidence = _evidence(
+            block, band, frames, chosen, maps, powers * usual * standing
         )
-        seen = maps[standing].T * block.background.scales[:, np.newaxis]
-        gains[standing] *= ramp(
-            block.judge.weigh(seen, _CASE, None, noise).evidence, -0.1, 0.1
-        )
+        if len(brain):
+            evidence -= THRESHOLDS.along * frames.overlapping(brain)[chosen, np.newaxis]
+        gains *= ramp(evidence, -0.1, 0.1)
     return _Bursts(
-        chosen, powers * usual * standing, gains.astype(np.float32), axes @ white, maps
+        chosen,
+        powers * usual * standing,
+        gains.astype(np.float32),
+        axes @ white,
+        maps,
+        float(usual),
     )
+
+
+def _evidence(
+    block: Block,
+    band: int,
+    frames: Frames,
+    chosen: np.ndarray,
+    maps: np.ndarray,
+    powers: np.ndarray,
+) -> np.ndarray:
+    """Return the evidence for movement in those directions that have a power."""
+    assert block.judge is not None and block.background is not None
+    standing, maps = powers > 0, maps * block.background.scales
+    independent = powers[standing] * INDEPENDENT[band] * 2 * frames.hop
+    noise = Noise(block.background.of(band), 1 / independent)
+    evidence = np.zeros(powers.shape)
+    evidence[standing] = block.judge.weigh(
+        maps[standing].T, _CASE, None, noise
+    ).evidence
+    plain = maps @ block.judge.plain.T
+    sizes = powers * (plain**2).sum(axis=2)
+    # A wave of the brain has weak further maps that no dipole explains, and a seizure
+    # has odd moments. So the frame as a whole, and the seconds around it, count too.
+    sums = np.zeros((2, len(frames.values)))
+    sums[:, chosen] = (sizes * np.exp(evidence)).sum(axis=1), sizes.sum(axis=1)
+    around = ndimage.convolve1d(sums, np.ones(2 * round(_AROUND / frames.hop) + 1))
+    whole = np.log(
+        np.minimum(*(x[0, chosen] / (x[1, chosen] + 1e-300) for x in (sums, around)))
+        + 1e-9
+    )
+    main = plain[np.arange(len(plain)), sizes.argmax(axis=1)]
+    main /= np.linalg.norm(main, axis=1, keepdims=True) + 1e-300
+    alike = (np.abs(main @ main.T) > _ALIKE) & standing.any(axis=1)
+    again = (alike & (np.abs(chosen - chosen[:, None]) * frames.hop > _AROUND)).sum(
+        axis=1
+    )
+    whole -= THRESHOLDS.recurring * ramp(again * frames.hop, *THRESHOLDS.recurs)
+    return np.minimum(evidence, whole[:, np.newaxis])
+
+
+def _brain_spans(found: _Bursts, frames: Frames) -> np.ndarray:
+    """Return the frames whose strongest direction is large, and stays."""
+    large = found.powers[:, 0] > THRESHOLDS.misleading * found.usual
+    return frames.spans[found.chosen[large & (found.gains[:, 0] == 0)]]
 
 
 def _directions(

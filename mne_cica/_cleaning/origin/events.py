@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, signal
 
+from ..._dsp.gains import ramp
 from ..._dsp.segments import Segments
-from ..data.bands import INDEPENDENT
+from ..data.bands import EDGES, INDEPENDENT, SLOW
 from ..data.block import Block, Event
 from .judge import Case, Noise
 
@@ -18,6 +20,9 @@ _APART, _TAILS, _TAIL_POWER = 0.35, 0.8, 0.15
 _EDGE = 0.02
 # The seconds over which the subtraction fades out around one that is spared.
 _FADE = 0.06
+# The background reaches this multiple of its usual power by chance. Beyond that, slow
+# waves of these powers over an event's own count against it, by up to this evidence.
+_CHANCE, _COMPANY, _AGAINST = 1.5, (0.2, 0.5), 2.0
 # Power is followed at no more than about this rate, in Hz.
 _RATE = 50.0
 
@@ -78,12 +83,8 @@ def event_maps(
     """
     variances = np.zeros(len(samples))
     reach, maps = round(_APART * data.sfreq), np.zeros((len(data.data), len(samples)))
-    for k, (sample, piece) in enumerate(
-        zip(samples, data.piece_of(samples), strict=True)
-    ):
-        first = max(sample - reach, data.starts[piece])
-        last = min(sample + reach + 1, data.starts[piece] + data.lengths[piece])
-        times = np.arange(first - sample, last - sample) / (reach + 1)
+    for k, (first, last) in enumerate(_windows(data, samples, reach)):
+        times = (np.arange(first, last) - samples[k]) / (reach + 1)
         taper, own = 1 - times**2, course.data[0, first:last]
         # Weights without level or slope keep offsets and drift out of the map.
         trend = np.stack([np.ones(len(times)), times])
@@ -95,6 +96,53 @@ def event_maps(
         weights /= weights @ own + 1e-300
         maps[:, k], variances[k] = data.data[:, first:last] @ weights, weights @ weights
     return maps, variances * data.sfreq
+
+
+def company(block: Block, course: Segments, samples: np.ndarray) -> np.ndarray:
+    """Return the power of the slow waves that come with each event, over its own.
+
+    A blink is one source. A discharge spreads, so one of its many maps may well be the
+    eyes', but the others give it away.
+    """
+    assert block.judge is not None and block.background is not None
+    data, reach = block.data, round(_APART * block.data.sfreq)
+    plain = block.judge.plain
+    usual = np.sum(
+        plain
+        * block.background.scales
+        @ block.background.of(SLOW)
+        * plain
+        * block.background.scales
+    )
+    usual, shares = usual * block.background.calm, np.zeros(len(samples))
+    for k, (first, last) in enumerate(_windows(data, samples, reach)):
+        basis = _slow_waves(last - first, data.sfreq)
+        waves, own = (
+            plain @ (data.data[:, first:last] @ basis),
+            course.data[0, first:last] @ basis,
+        )
+        explained = np.sum((waves @ own) ** 2) / (own @ own + 1e-300)
+        others = np.sum(waves**2) - explained - _CHANCE * usual * (last - first)
+        shares[k] = max(others, 0) / (explained + 1e-300)
+    return shares
+
+
+def _windows(data: Segments, samples: np.ndarray, reach: int) -> list[list[int]]:
+    """Return the start and stop around each sample, within its segment."""
+    first = data.starts[piece := data.piece_of(samples)][:, np.newaxis]
+    limits = samples[:, np.newaxis] + [-reach, reach + 1]
+    return limits.clip(first, first + data.lengths[piece, np.newaxis]).tolist()
+
+
+@lru_cache(maxsize=8)
+def _slow_waves(length: int, sfreq: float) -> np.ndarray:
+    """Return orthonormal columns for the waves of the slow band, without a trend."""
+    count = min(round(2 * EDGES[SLOW + 1][1] * length / sfreq) + 2, length)
+    times = (np.arange(length) + 0.5) / length
+    waves = np.c_[
+        np.ones(length), times, np.cos(np.pi * np.outer(times, range(2, count)))
+    ]
+    return np.linalg.qr(waves)[0][:, 2:]
 
 
 def screen(
@@ -118,11 +166,16 @@ def screen(
     spared = np.zeros(len(peaks.samples), bool)
     if block.judge and block.background and len(spared):
         maps, variances = event_maps(block.data, course, peaks.samples)
+        variances *= block.background.calm if band == SLOW else 1
         noise = Noise(block.background.of(band), variances / INDEPENDENT[band])
         evidence = block.judge.weigh(maps, case, known, noise, whiten=True).evidence
         if known is None:  # the model's maps alone are too rough for that
             evidence = np.maximum(
                 evidence, block.judge.weigh(maps, case, None, noise).evidence
+            )
+        if band == SLOW:
+            evidence -= _AGAINST * ramp(
+                company(block, course, peaks.samples), *_COMPANY
             )
         spared = evidence + suspicion(course, peaks.samples) < 0
     if spared.any():

@@ -140,6 +140,14 @@ class Judge:
         """The type of each channel."""
         return np.array(self._info.get_channel_types())
 
+    @cached_property
+    def plain(self) -> np.ndarray:
+        """The matrix that scales the channels, and takes out their reference."""
+        matrix = np.diag(1 / self._scales)
+        for sensors in (space.sensors for space in self.spaces):
+            matrix[sensors.rows] = sensors.projector @ matrix[sensors.rows]
+        return matrix
+
     @property
     def is_inside(self) -> bool:
         """Whether any electrode lies inside the skull."""

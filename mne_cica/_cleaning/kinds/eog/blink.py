@@ -25,7 +25,7 @@ _MAX_ERROR, _INDEPENDENT = 0.04, 8.0
 # and the map is free of their responses already.
 _LOCKED = 0.06
 # A blink's further maps must lean to the eyes by this much.
-_MIN_FOCUS = 0.7
+_MIN_FOCUS = 1.0
 # Background that leaks into a filter averages out over trials, and a response does not.
 # So it counts this many times; more would make the filter hinge on the map's errors.
 _RESPONSE_WEIGHT, _MAX_FOCUS = 15.0, 1.0
@@ -70,8 +70,13 @@ def _followers(
         len(rest), view.n_independent(blink.active)
     )
     count = min((factors > least).sum(), THRESHOLDS.followers, len(rest) // 4)
+    lead = (main.filters[0] @ view.unlocked) ** 2 @ blink.active / blink.active.sum()
+    most = THRESHOLDS.follower_share * lead * (own @ own)
     return [
-        m for m in others.maps.T[:count] if not focus_of(m, view.zones) < _MIN_FOCUS
+        values
+        for factor, values in zip(factors[:count], others.maps.T, strict=False)
+        if (factor - 1) * (values @ values) < most
+        and not focus_of(values, view.zones) < _MIN_FOCUS
     ]
 
 

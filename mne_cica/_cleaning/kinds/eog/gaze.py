@@ -55,6 +55,10 @@ class Thresholds:
     surrogate, error : float
         The weights of the model's cortex, and of each channel's own noise, beside the
         data's covariance.
+    spared : float
+        The added weight there of the events that the judge has left to the brain.
+    suspicion : float
+        The evidence for the eyes in a source's spectrum. Rhythmic delta has it too.
     event : float
         The power over the brain's from which a moment is judged as an event.
     """
@@ -67,6 +71,8 @@ class Thresholds:
     misfit: float = 0.2
     surrogate: float = 1.0
     error: float = 0.2
+    spared: float = 10.0
+    suspicion: float = 0.3
     event: float = 8.0
 
 
@@ -98,6 +104,7 @@ def detect(context: Context) -> Detection:
         gains, ratios = _gains(context, unfiltered, spatial.filters, controls)
         # Eyes that make steps hold their gaze in between, however large the drift is.
         gains[stepping, :2] = 1
+        gains *= _is_ocular(context, whole, spatial)[:, np.newaxis]
         sizes = np.median(np.abs(context.sources(spatial).data), axis=1)
         leak = (1.48 * sizes) ** 2 / ratios[:, 2:].mean(axis=1).clip(1)
         if not (used := np.flatnonzero(gains.any(axis=1))).size:
@@ -168,11 +175,12 @@ def _filters(
     # The reference is unknown to the model, so no filter may pass what all channels
     # share.
     prior = np.median(np.diag(head.expected)) * (model + 100 * common)
-    white = whitening(covariance(slow.data) + prior, np.inf)
     guesses, maps = head.filters()[:2], head.maps[0].copy()
     brain = slow.mask_of(
         brain_events(context.as_block(_RATE, whole), head, whole, guesses)[1]
     )
+    cov = covariance(slow.data, 1 + THRESHOLDS.spared * brain)
+    white = whitening(cov + prior, np.inf)
     slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1]))
     stepping = np.zeros(2, bool)
     for index in (0, 1):
@@ -218,6 +226,16 @@ def _map_at_steps(
     weights = courses[index] * (power > least) / np.maximum(power / least / 4, 1)
     found = slopes.data @ weights / (courses[index] @ weights + 1e-300)
     return found, len(runs(power > THRESHOLDS.step))
+
+
+def _is_ocular(
+    context: Context, whole: Segments, spatial: SpatialFilters
+) -> np.ndarray:
+    """Judge each source by the map of all that its filter lets through."""
+    slow = slow_part(whole).data
+    courses = spatial.filters @ slow
+    maps = slow @ courses.T * context.scales[:, np.newaxis]
+    return context.judge.weigh(maps, CASE).evidence + THRESHOLDS.suspicion > 0
 
 
 def _gains(

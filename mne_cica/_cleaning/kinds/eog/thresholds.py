@@ -37,6 +37,8 @@ class Thresholds:
     follower, followers : float, int
         Lids and eyeballs move apart, so a blink has up to so many further maps. Each
         must rise by this factor more than chance.
+    follower_share : float
+        The most power that one has, over the blink's. More is another source.
     """
 
     quiet: tuple[float, float] = (3.0, 6.0)
@@ -56,6 +58,7 @@ class Thresholds:
     least_share: float = 0.02
     follower: float = 1.5
     followers: int = 5
+    follower_share: float = 0.15
 
 
 THRESHOLDS = Thresholds()
