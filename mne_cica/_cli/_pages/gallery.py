@@ -29,11 +29,8 @@ def draw_components(outcome: Outcome, maps: Maps) -> str:
     shown = [
         entry for entry in entries if entry.is_bad or entry.findings or entry in kept
     ]
-    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
-    scaling = ica.pre_whitener_
-    unmixing = unmixing / scaling.T if scaling.shape[1] == 1 else unmixing @ scaling
     # What was removed shows only in the data as they were read.
-    views = [_view(outcome, unmixing, after) for after in (False, True)]
+    views = [_view(outcome, ica._model.filters, after) for after in (False, True)]
     real = ica.get_components()
     band = int(np.abs(ica.freqs_ - FREQ).argmin())
     rows = []

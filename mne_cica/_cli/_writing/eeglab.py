@@ -67,12 +67,10 @@ def _write_without_samples(path: Path, raw: mne.io.BaseRaw) -> None:
 
 def _decomposition(ica: FrequencyICA, names: list[str]) -> dict[str, object]:
     """Return the matrices that give MNE's sources from data in µV, and back."""
-    n = ica.n_components_
-    axes, scales = ica.pca_components_[:n], 1e6 * ica.pre_whitener_
     return {
-        "icaweights": ica.unmixing_matrix_ @ axes / scales.T,
-        "icasphere": np.eye(len(scales)),
-        "icawinv": scales * (axes.T @ ica.mixing_matrix_),
+        "icaweights": ica._model.filters / 1e6,
+        "icasphere": np.eye(len(ica.ch_names)),
+        "icawinv": 1e6 * ica._model.maps,
         "icachansind": np.array([names.index(name) + 1.0 for name in ica.ch_names]),
         "icaact": np.empty((0, 0)),
     }
