@@ -45,10 +45,12 @@ class Description:
 
 def _cite(reference: str) -> str:
     """Shorten a reference to its authors and year."""
-    authors, year = re.split(r" \((\d{4})\)\. |\. ", reference + ". ", maxsplit=1)[:2]
+    authors, *dated = re.split(r" \((\d{4})\)\. ", reference, maxsplit=1)
+    authors = authors if dated else authors.partition(". ")[0]
     names = [re.sub(r" [A-ZÀ-Þ-]+$", "", name) for name in authors.split(", ")]
-    who = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
-    return f"{who}, {year}" if year else who
+    many = len(names) > 2 or names[-1] == "et al."
+    who = f"{names[0]} et al." if many else " and ".join(names)
+    return f"{who}, {dated[0]}" if dated else who
 
 
 def note_provenance(recording: Recording) -> dict[str, Any]:
