@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
-from mne import Info
+from mne import BaseEpochs, Info
 from mne._fiff.pick import _DATA_CH_TYPES_SPLIT as DATA_CHANNEL_TYPES
 from mne._fiff.pick import _picks_to_idx as picks_to_idx
 from mne._fiff.proj import make_projector
@@ -63,6 +63,11 @@ def original_units(inst: object) -> dict[str, str]:
 def raw_buffer(raw: BaseRaw) -> np.ndarray:
     """Return the samples of a preloaded Raw; every public way makes a copy."""
     return raw._data
+
+
+def epoch_onsets(epochs: BaseEpochs) -> np.ndarray:
+    """Return the time of each epoch's first sample, as its annotations count it."""
+    return epochs.events[:, 0] / epochs._raw_sfreq + epochs.tmin
 
 
 def set_rates(info: Info, sfreq: float, highpass: float) -> None:

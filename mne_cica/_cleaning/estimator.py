@@ -1,6 +1,6 @@
 """The methods with which an ICA finds artefacts, shows them and subtracts them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -24,18 +24,22 @@ from .._ica.description import (
 from .._ica.model import Model
 from .._ica.subtraction import choose_marks, choose_removals, subtract
 from .._parallel import own_threads, thread_limit
-from .._recordings.recording import Recording
+from .._recordings.recording import Recording, kind_of
 from .._selection import check_indices, flatten_indices
 from .._types import Fittable, Frequencies, Indices, Names, Verbose
 from . import marks
 from .components import estimate_components, measure_components
 from .data.background import Background
+from .data.block import Event
 from .data.sample import placed, undropped
 from .deferred import Deferring
 from .description import describe_cleaning
 from .detection import Search
 from .evidence.figure import plot_evidence
 from .evidence.gather import gather_evidence
+from .evidence.parts import Part, follow
+from .evidence.picture import plot_record
+from .evidence.record import Record, usual_amplitudes
 from .findings import Finding, as_table
 from .kind import DEFAULT_KINDS, check_kinds, kind_for
 from .kinds.line.components import Harmonic, carried_lines, score_line_noise
@@ -102,6 +106,41 @@ class CleaningICA(Deferring, BaseICA):
             self.n_components_, None, [self.exclude], self.exclude_bands
         )
         return self._removal(*split_marks(self.findings_, marked))
+
+    def _step(self, finding: Finding) -> Step:
+        """Return what subtracts one finding alone, or a component if it has no kind."""
+        if finding.kind:
+            return steps_for([finding], with_dirt=False)[0]
+        return self._removal([], {finding.component: np.array(finding.bands)}).steps[-1]
+
+    def _to_follow(self, inst: Fittable) -> Recording:
+        """Return the model's channels of data in which each artefact can be seen."""
+        if kind_of(inst) == "evoked":
+            raise TypeError("inst must be an instance of Raw or Epochs, got Evoked.")
+        return self._recording(undropped(inst), strict=True)
+
+    def _follow(
+        self, recording: Recording, see: Callable[[Part], None], tried: list[Finding]
+    ) -> list[Event]:
+        """Show ``see`` each part of a targeted ``apply``, and return the gaps."""
+        marked = choose_marks(
+            self.n_components_, None, [self.exclude], self.exclude_bands
+        )
+        findings, by_hand = split_marks(self.findings_, marked)
+        removal, steps = self._removal(findings, by_hand), map(self._step, tried)
+        with thread_limit(self._n_jobs):
+            return follow(
+                removal, findings, recording, see, list(zip(tried, steps, strict=True))
+            )
+
+    def _survey(self, inst: Fittable, measured: bool) -> Record:
+        """Return the record of a targeted ``apply``."""
+        record = Record(self._to_follow(inst), measured)
+        record.add_gaps(self._follow(record.recording, record.see, self.spared_))
+        for finding in self.spared_:
+            assert self._background is not None
+            record.add_spared(finding, self._background.scales)
+        return record
 
     def _subtract(self, recording: Recording, request: Request) -> None:
         model, findings = self._model, [] if request.only_marked else self.findings_
@@ -195,7 +234,10 @@ class CleaningICA(Deferring, BaseICA):
         A figure has the map of what is subtracted (bars, if the channels have no
         positions) and the component's time course. For the channel that loses most it
         has the spectrum, the average around the artefact's events and an excerpt, each
-        before and after, from 1 Hz on. Epochs lie end to end.
+        before and after, from 1 Hz on and without the kinds that go earlier. What has
+        no waveform that repeats has its RMS in place of the average. Epochs lie end to
+        end. The figure of what was spared says why and where its source lies, and shows
+        what :meth:`remove_spared` would take.
 
         Parameters
         ----------
@@ -216,7 +258,75 @@ class CleaningICA(Deferring, BaseICA):
         n = self.n_components_
         marked = choose_marks(n, None, [self.exclude], self.exclude_bands)
         chosen = None if picks is None else check_indices("picks", picks, n)
-        return plot_evidence(list(gather_evidence(self, inst, marked, chosen)), show)
+        recording = self._to_follow(inst)
+        return plot_evidence(gather_evidence(self, recording, marked, chosen), show)
+
+    def get_annotations(self, inst: Fittable) -> mne.Annotations:
+        """Return what targeted :meth:`apply` does to some data, and what it cannot do.
+
+        ===================== =========================================================
+        Description           Meaning
+        ===================== =========================================================
+        ``"eog"``, ...        An event of that kind is removed. ``"electrode"`` names
+                              the channels that are repaired.
+        ``"spared_eog"``, ... An event of a source in ``spared_``. It stays.
+        ``"left_electrode"``  A fault of the channels named, which stays because the
+                              model has no finding of that kind.
+        ``"BAD_gap"``         Zeros, held values or a jump in most channels.
+        ``"BAD_motion"``, ... Too much is spoilt at once to repair it.
+        ===================== =========================================================
+
+        What is removed throughout has no events, and so no annotation: mains, tension,
+        gaze and the components that you have marked. :meth:`plot_cleaning` shows those.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs
+            The data before cleaning. They are left as they are.
+
+        Returns
+        -------
+        annotations : instance of mne.Annotations
+            For ``set_annotations`` of ``inst`` or of its cleaned copy. Epochs made from
+            a Raw with them drop the trials that touch a ``BAD`` span. To keep your
+            event codes, take the events from the annotations before you add these.
+
+        Examples
+        --------
+        >>> import mne_cica
+        >>> raw = mne_cica.simulation.simulate_recording(duration=30, rng=0).raw
+        >>> raw[:, 1000:1200] = 0
+        >>> cleaned, ica = mne_cica.clean(raw, rng=0, verbose="error")
+        >>> notes = ica.get_annotations(raw)
+        >>> cleaned = cleaned.set_annotations(cleaned.annotations + notes)
+        >>> cleaned.annotations.count()["BAD_gap"]
+        1
+        """
+        return self._survey(inst, measured=False).annotations()
+
+    def plot_cleaning(self, inst: Fittable, *, show: bool = True) -> Figure:
+        """Plot all that targeted :meth:`apply` does, as a picture of channels by time.
+
+        The rows at the top show when each kind is removed, with the number of its
+        events, and the other spans of :meth:`get_annotations`. Below, each channel has
+        the colour of the kind that takes most from it: the more, the deeper. Dark grey
+        is a fault that is left in, and black is beyond repair.
+
+        Parameters
+        ----------
+        inst : instance of Raw | Epochs
+            The data before cleaning. Epochs lie end to end.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : instance of matplotlib.figure.Figure
+            The figure.
+        """
+        record = self._survey(inst, measured=True)
+        usual = usual_amplitudes(record.recording, self._background)
+        return plot_record(record, usual, show)
 
     def unmark(
         self, components: Indices = None, kinds: str | Iterable[str] = ()

@@ -1,3 +1,5 @@
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -110,6 +112,154 @@ class Scalp:
         self.bursts = self.bumps(self.rng.uniform(0, self.times[-1], 8), 0.3)
         course = self.bursts * np.diff(self.noise(1, (30, 70))[0], prepend=0)
         return self.with_leads(60e-6 * np.outer(np.exp(-distances / 0.03), course))
+
+
+@cache
+def _sphere():
+    """The 10-20 cap, and the gains of 200 dipoles in MNE's model of a head."""
+    info = mne.create_info(NAMES, 100.0, "eeg").set_montage("easycap-M1")
+    sphere = mne.make_sphere_model("auto", "auto", info)
+    rays, moments = np.random.default_rng(0).normal(size=(2, 200, 3))
+    rays[:, 2] = np.abs(rays[:, 2])
+    rays *= np.linspace(0.5, 0.75, 200)[:, None] / np.linalg.norm(rays, axis=1)[:, None]
+    return info, sphere, _forward(info, sphere, rays, moments)
+
+
+def _forward(info, sphere, rays, moments):
+    places = {"rr": sphere["r0"] + sphere.radius * rays, "nn": np.ones_like(rays)}
+    source = mne.setup_volume_source_space(pos=places)
+    gain = mne.make_forward_solution(info, None, source, sphere)["sol"]["data"]
+    return (gain.reshape(len(gain), -1, 3) * moments).sum(axis=-1)
+
+
+class Person(Scalp):
+    """The same with a skull, by MNE's solver, and with more signals and faults."""
+
+    def __init__(self, seed=0, sfreq=160.0, seconds=60):
+        super().__init__(seed, sfreq, seconds)
+        self.parts |= {
+            "electrode": self._pops(),
+            "motion": self._jolts(),
+            "tension": self._tension(),
+            "gaze": 0.3 * self.saccades(),
+        }
+
+    @staticmethod
+    def dipoles(rays, moments):
+        """The map of dipoles at places in radii of the head, with a peak of 1."""
+        values = _forward(*_sphere()[:2], np.atleast_2d(rays), moments).sum(axis=1)
+        return values / values[np.abs(values).argmax()]
+
+    def under(self, names, depth=0.7):
+        """The map of radial dipoles under some electrodes."""
+        rays = self.places[[NAMES.index(name) for name in names.split()]]
+        rays = rays - _sphere()[1]["r0"]
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        return self.dipoles(depth * rays, rays)
+
+    def near(self, name, reach=0.025):
+        apart = np.linalg.norm(self.places - self.places[NAMES.index(name)], axis=1)
+        return np.exp(-apart / reach)
+
+    def source(self, pattern, course):
+        return self.with_leads(np.outer(pattern, course))
+
+    def at(self, name, course):
+        return self.source(np.array(NAMES) == name, course)
+
+    def onsets(self, low, high):
+        times = 1 + np.cumsum(self.rng.uniform(low, high, 400))
+        return times[times < self.times[-1] - 2]
+
+    def spikes(self, times):
+        """Spikes with a slow wave, whose peak is -1."""
+        sizes = self.rng.uniform(0.8, 1.2, len(times))
+        waves = ((0, 0.014, -1), (0.045, 0.02, 0.35), (0.2, 0.07, -0.5))
+        return sum(k * self.bumps(times + lag, width, sizes) for lag, width, k in waves)
+
+    def rhythm(self, times, freq, width):
+        return self.bumps(times, width) * np.sin(2 * np.pi * freq * self.times)
+
+    def during(self, start, stop):
+        return (self.times >= start) & (self.times < stop)
+
+    def raw(self, *parts, leads=False):
+        """Unfiltered, and without the leads unless they are asked for."""
+        return super().raw(*parts, highpass=0).pick("all" if leads else "eeg")
+
+    def kept(self, signal, *parts, leads=False, **options):
+        """The share of a signal that cleaning leaves, and the model."""
+        without, with_it = (self.raw(*parts, x, leads=leads) for x in (0, signal))
+        cleaned, ica = mne_cica.clean(with_it, rng=0, **options)
+        other = mne_cica.clean(without, rng=0, **options)[0]
+        left, signal = cleaned.get_data("eeg") - other.get_data("eeg"), signal[:-2]
+        signal = signal - signal.mean(axis=1, keepdims=True)
+        return np.sum(left * signal) / np.sum(signal**2), ica
+
+    def _brain(self):
+        courses = np.vstack([self.noise(192, 3), 2 * self.noise(8, (9, 11))])
+        courses = courses[self.rng.permutation(200)]
+        eeg = _sphere()[2] @ (courses * np.exp(0.3 * self.noise(200, 0.3)))
+        eeg *= 12e-6 / eeg.std()
+        data = self.with_leads(eeg, 0.5 * eeg[0])
+        return data + 1e-6 * self.rng.normal(size=data.shape)
+
+    def _pops(self):
+        self.pop_times = np.array([0.15, 0.42, 0.7]) * self.times[-1]
+        lags = self.times - np.c_[self.pop_times]
+        return self.at("P3", 4e-4 * ((lags > 0) * np.exp(-np.abs(lags) / 0.3)).sum(0))
+
+    def _jolts(self):
+        self.jolt_times = np.array([0.28, 0.85]) * self.times[-1]
+        maps = self.rng.normal(size=(2, len(NAMES), 3))
+        return self.with_leads(
+            sum(
+                8e-5 * own @ self.noise(3, (1, 5)) * self.bumps([time], 0.3)
+                for own, time in zip(maps, self.jolt_times, strict=True)
+            )
+        )
+
+    def _tension(self):
+        course = np.diff(self.noise(1, (25, 70))[0], prepend=0)
+        return self.source(self.near("T8"), 2e-5 * course / course.std())
+
+
+@pytest.fixture(scope="session")
+def make_person():
+    return Person
+
+
+@pytest.fixture
+def person():
+    return Person()
+
+
+@pytest.fixture(scope="session")
+def complete():
+    """A person with blinks, faults and frontal spikes: data, result and model."""
+    person = Person(1)
+    apart = abs(np.c_[person.blink_times] - person.jolt_times).min(axis=1) > 1.5
+    person.blink_times = person.blink_times[apart]
+    person.parts["eog"] = person.blinks(person.blink_times)
+    times = person.onsets(3, 5)
+    person.spike_times = times[abs(np.c_[times] - person.blink_times).min(axis=1) > 0.9]
+    spikes = 2e-4 * person.spikes(person.spike_times)
+    person.parts["spikes"] = person.source(person.under("Fp1 F3"), spikes)
+    kinds = "eog", "electrode", "motion", "tension", "gaze", "spikes"
+    dirty = person.raw(*kinds)
+    return person, dirty, *mne_cica.clean(dirty, kinds="all", rng=0)
+
+
+@pytest.fixture
+def switch(monkeypatch):
+    """Change fields of a frozen object of thresholds, for the length of a test."""
+
+    def change(thresholds, **values):
+        for name, value in values.items():
+            assert hasattr(thresholds, name)
+            monkeypatch.setitem(vars(thresholds), name, value)
+
+    return change
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ class Curves:
     x: np.ndarray
     pair: np.ndarray
     title: str
+    in_seconds: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,15 @@ class Evidence:
     Attributes
     ----------
     label, reason : str
-        Its name, and why it is removed.
+        Its name, and why it is removed or spared.
+    origin : str
+        Where it comes from, if that is known.
+    spared : bool
+        Whether it stays, so that the figure shows what removing it would do.
     info : instance of mne.Info
         The channels.
-    pattern : ndarray, shape (n_channels,)
-        The complex map of what was subtracted.
+    pattern : ndarray, shape (n_channels,) | None
+        The complex map of what was subtracted; None if each event has its own.
     sizes : ndarray, shape (n_channels,)
         The RMS of what was subtracted, as a share of its sensor type's.
     channel : int
@@ -55,8 +60,10 @@ class Evidence:
 
     label: str
     reason: str
+    origin: str
+    spared: bool
     info: mne.Info
-    pattern: np.ndarray
+    pattern: np.ndarray | None
     sizes: np.ndarray
     channel: int
     spectrum: Curves
@@ -81,9 +88,9 @@ def _draw(evidence: Evidence) -> Figure:
     figure = new_figure(10, 7)
     axes = figure.subplot_mosaic("msa;ccc;eee;rrr", height_ratios=(2.5, 1, 1.2, 0.9))
     figure.set_label(evidence.label)
-    figure.suptitle(
-        fill(f"{evidence.label} – {evidence.reason}", 110), parse_math=False
-    )
+    lines = [f"{evidence.label} – {evidence.reason}"]
+    lines += [f"Origin: {evidence.origin}"] * bool(evidence.origin)
+    figure.suptitle("\n".join(fill(line, 110) for line in lines), parse_math=False)
     ch_type = evidence.info.get_channel_types()[evidence.channel]
     factor = mne.defaults.DEFAULTS["scalings"].get(ch_type, 1.0)
     unit = mne.defaults.DEFAULTS["units"].get(ch_type, "AU")
@@ -92,8 +99,9 @@ def _draw(evidence: Evidence) -> Figure:
     _draw_map(axes["m"], evidence)
     _draw_spectrum(axes["s"], evidence, factor, unit)
     average, excerpt = evidence.average, evidence.excerpt
-    _draw_pair(axes["a"], 1e3 * average.x, factor * average.pair)
-    axes["a"].set(xlabel="Time (ms)", ylabel=unit, title=average.title)
+    per_second, time = (1, "Time (s)") if average.in_seconds else (1e3, "Time (ms)")
+    _draw_pair(axes["a"], per_second * average.x, factor * average.pair)
+    axes["a"].set(xlabel=time, ylabel=unit, title=fill(average.title, 36))
     _draw_course(axes["c"], evidence)
     _draw_pair(axes["e"], excerpt.x, factor * excerpt.pair)
     axes["e"].set(ylabel=unit)
@@ -101,7 +109,8 @@ def _draw(evidence: Evidence) -> Figure:
     axes["e"].tick_params(labelbottom=False)
     removed = factor * (excerpt.pair[0] - excerpt.pair[1])
     axes["r"].plot(excerpt.x, removed, color=_REMOVED, linewidth=0.8)
-    axes["r"].set(xlabel="Time (s)", ylabel=unit, title="What was subtracted there")
+    title = f"What {'would be' if evidence.spared else 'was'} subtracted there"
+    axes["r"].set(xlabel="Time (s)", ylabel=unit, title=title)
     axes["r"].sharex(axes["e"])
     axes["r"].margins(x=0)
     axes["s"].set_title(f"Spectrum of {name}", parse_math=False)
@@ -111,13 +120,13 @@ def _draw(evidence: Evidence) -> Figure:
 
 
 def _draw_pair(ax: Axes, x: np.ndarray, pair: np.ndarray) -> None:
-    ax.plot(x, pair[0], color=_BEFORE, linewidth=1.1, label="Before")
-    ax.plot(x, pair[1], color=_AFTER, linewidth=0.8, label="After")
+    ax.plot(x, pair[0], color=_BEFORE, linewidth=1.1)
+    ax.plot(x, pair[1], color=_AFTER, linewidth=0.8)
     ax.margins(x=0)
 
 
 def _draw_map(ax: Axes, evidence: Evidence) -> None:
-    if can_draw_maps(evidence.info):
+    if evidence.pattern is not None and can_draw_maps(evidence.info):
         scalp = Scalp.of(evidence.info, None)
         own = evidence.info.get_channel_types()[evidence.channel]
         # An artefact of the EEG alone has no map worth showing in the MEG.
@@ -151,11 +160,12 @@ def _draw_spectrum(ax: Axes, evidence: Evidence, factor: float, unit: str) -> No
         if low > 0 or np.isfinite(high):
             ax.axvspan(low, min(high, spectrum.x[-1]), color=_REMOVED, alpha=0.12, lw=0)
     ax.set(xlabel="Frequency (Hz)", ylabel=f"dB re 1 ({unit})²/Hz")
-    if evidence.bands[0][0] == 0:  # eyes and heart, whose power lies low
+    if evidence.bands[0][0] < 1:  # eyes and heart, whose power lies low
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xlim(spectrum.x[0], spectrum.x[-1])
-    ax.legend(fontsize="small", loc="best")
+    names = ("As it stays", "If removed") if evidence.spared else ("Before", "After")
+    ax.legend(ax.lines, names, fontsize="small", loc="best")
 
 
 def _draw_course(ax: Axes, evidence: Evidence) -> None:

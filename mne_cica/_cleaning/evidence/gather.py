@@ -1,186 +1,250 @@
-"""Gathering what the figure of each removed artefact shows."""
+"""Gathering what the figure of each removed or spared artefact shows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
-import mne
 import numpy as np
 from mne.preprocessing import ICA
 from scipy import ndimage, signal
 
-from ..._recordings.channels import type_scales
-from ..._recordings.recording import Recording, kind_of
-from ..._recordings.segments import read_segments
+from ..._dsp.gains import range_gain
+from ..._dsp.segments import Segments
+from ..._recordings.recording import Recording, remove_spans
 from ..._recordings.survey import segment_starts, typical_span
-from ..._types import Fittable
+from ..data.block import Event, spans_of
 from ..data.sample import HIGHPASS
-from ..findings import NO_COMPONENT, Finding
+from ..findings import ALL_BANDS, NO_COMPONENT, Finding
 from ..kind import kind_for
 from ..kinds import KINDS
-from ..removal import Removal, steps_for
+from ..removal import split_marks
 from .figure import Curves, Evidence
+from .parts import BY_HAND, Part
+from .record import usual_amplitudes
 
 # Seconds: the excerpt, the spectrum's segments, and each side of an event.
 _EXCERPT, _SEGMENT, _AROUND = 8.0, 4.0, 0.5
+# Dirt and gaze are slow. They are shown from this frequency on, and for so many times
+# the seconds.
+_SLOWEST, _LONGER = 0.1, 3
 # A line is shown over this many cycles, in its excerpt and in its average.
 _CYCLES = 30, 3
 # What lies above this frequency in Hz has no waveform that repeats.
 _FAST = 10.0
-_MAX_EVENTS, _MAX_SEGMENTS, _MAX_POINTS = 2000, 200, 4000
+_MAX_EVENTS, _MAX_SEGMENTS, _MAX_POINTS, _N_LEVELS = 2000, 200, 4000, 40
 
 
 def gather_evidence(
     ica: ICA,
-    inst: Fittable,
+    recording: Recording,
     marks: Mapping[int, np.ndarray],
     picks: Sequence[int] | None,
-) -> Iterator[Evidence]:
-    """Yield the evidence for some components, or for everything that is removed."""
-    if kind_of(inst) == "evoked":
-        raise TypeError("inst must be an instance of Raw or Epochs, got Evoked.")
-    wanted = [*sorted(marks), NO_COMPONENT] if picks is None else picks
-    lines = [f for f in ica.findings_ if kind_for(f).linear]
-    with mne.use_log_level("error"):
-        recording = Recording.for_model(inst.copy().load_data(), ica.info)
-    shown = []
-    if picks is None and lines:
-        view = _View(ica, recording)
-        shown = [view.evidence(finding) for finding in lines]
-    # Strong mains would hide everything else, and it goes first in any case.
-    Removal(steps_for(lines, with_dirt=False)).subtract_from(recording)
-    view = _View(ica, recording)
-    for index in wanted:
-        findings = [f for f in ica.findings_ if f.component == index and f not in lines]
-        if not findings and index != NO_COMPONENT:
+) -> list[Evidence]:
+    """Return the evidence for some components, or for all that is removed or spared."""
+    standing, by_hand = split_marks(ica.findings_, marks)
+    shown: list[Finding] = []
+    for index in [*sorted(marks), NO_COMPONENT] if picks is None else picks:
+        own = [finding for finding in ica.findings_ if finding.component == index]
+        shown += sorted(own, key=lambda finding: bool(kind_for(finding).linear))
+        if index in by_hand or not (own or index == NO_COMPONENT):
             reason = "marked for removal" if index in marks else "not marked"
-            bands = tuple(
-                map(tuple, marks.get(index, np.array([[0, np.inf]])).tolist())
-            )
-            findings = [Finding(index, "", bands, reason, np.nan)]
-        yield from map(view.evidence, findings)
-    yield from shown
-    if picks is None:
-        yield from (view.evidence(finding, spared=True) for finding in ica.spared_)
+            bands = np.array(marks.get(index, ALL_BANDS)).tolist()
+            shown.append(Finding(index, "", tuple(map(tuple, bands)), reason, np.nan))
+    shown += ica.spared_ if picks is None else []
+    if not shown:
+        return []
+    parts: dict[Finding | None, list[Part]] = defaultdict(list)
+
+    def see(part: Part) -> None:
+        if part.role != "left" and (part.finding or part.name != BY_HAND):
+            courses = part.correction.courses.astype(np.float32)
+            small = replace(part.correction, courses=courses)
+            parts[part.finding].append(replace(part, correction=small))
+
+    tried = [finding for finding in dict.fromkeys(shown) if finding not in standing]
+    view = _View(ica, recording, parts, ica._follow(recording, see, tried))
+    return [view.evidence(finding, finding in ica.spared_) for finding in shown]
 
 
 class _View:
-    """A recording without its drift, on one time axis, to hold removals against."""
+    """A recording on one time axis, and the parts of its cleaning in their order."""
 
-    def __init__(self, ica: ICA, recording: Recording) -> None:
+    def __init__(
+        self,
+        ica: ICA,
+        recording: Recording,
+        parts: Mapping[Finding | None, list[Part]],
+        gaps: Sequence[Event],
+    ) -> None:
         self.ica, self.recording, self.sfreq = ica, recording, recording.sfreq
-        self._traces = read_segments(recording, pieces := recording.pieces())
-        self._finite = _samples(pieces)
-        self.data = np.zeros((len(recording.picks), recording.n_times))
-        self.data[:, self._finite] = self._traces.above(HIGHPASS).data
-        self._traces = self._traces.like(np.empty(0))  # keep the time axis alone
-        self.good = np.zeros(recording.n_times, bool)
-        self.good[_samples(recording.spans)] = True
-        self.scales = type_scales(ica.info, self.data.var(axis=1, where=self.good))
-        self._sources: np.ndarray | None = None
-
-    def evidence(self, finding: Finding, spared: bool = False) -> Evidence:
-        """Return what one finding, or one component without a kind, takes away."""
-        removed = subtracted(self.ica, self.recording.inst, finding) * self.good
-        reason = finding.evidence + f". Origin: {finding.origin}" * bool(finding.origin)
-        reason += ". It stays; shown is what removing it would do" * spared
-        if not removed.any() and finding.component != NO_COMPONENT:
-            removed = self._whole_component(finding)
-            reason += ". Targeted subtraction takes nothing; shown is the linear one"
-        sizes = removed.std(axis=1) / self.scales
-        channel = int(sizes.argmax())
-        before, part = self.data[channel], removed[channel].copy()
-        part[self._finite] = self._traces.like(part[self._finite]).above(HIGHPASS).data
-        pair = np.array([before, before - part])
-        period = (
-            1 / finding.params["fundamental"]
-            if "fundamental" in finding.params
-            else None
+        self.parts, self.scales = parts, usual_amplitudes(recording, ica._background)
+        holes = np.rint(spans_of(gaps) * self.sfreq).astype(int)
+        pieces = remove_spans(recording.pieces(), holes)
+        lengths, onsets = np.diff(pieces)[:, 0], pieces[:, 0] / self.sfreq
+        self._axis = Segments(np.empty((0, 0)), self.sfreq, lengths, onsets)
+        self._finite, self.spans = (
+            _samples(pieces),
+            remove_spans(recording.spans, holes),
         )
-        events, name = self._events(finding, part, period)
-        index, muscle = finding.component, finding.bands[0][0] > _FAST and not period
-        fast = pair.copy()
-        if muscle:  # its power is small beside that of the rhythms below its band
-            traces = self._traces.like(pair[:, self._finite])
-            fast[:, self._finite] = traces.band(finding.bands[0][0]).data
-        names = [f"ICA{index:03d}"] * (index != NO_COMPONENT) + [
-            finding.kind,
-            "spared" * spared,
-        ]
+        self.good = np.zeros(recording.n_times, bool)
+        self.good[_samples(self.spans)] = True
+
+    def evidence(self, finding: Finding, spared: bool) -> Evidence:
+        """Return what one finding, or one component without a kind, takes away."""
+        kind, lowest = KINDS.get(finding.kind), finding.bands[0][0]
+        # Each fault or movement has a map and a waveform of its own.
+        is_dirt = bool(kind and kind.is_dirt and "maps" not in finding.params)
+        period = 1 / finding.params.get("fundamental", np.inf)
+        low = _SLOWEST if is_dirt or 0 < lowest < HIGHPASS else HIGHPASS
+        longer = _LONGER if low < HIGHPASS else 1
+        sizes = self._sizes(finding)
+        channel = int(sizes.argmax())
+        both = [self._before(finding, channel), self._lost(finding, channel)]
+        before, part = self._filtered(np.array(both), lambda x: x.above(low))
+        pair, part = np.array([before, before - part]), part * self.good
+        inside = pair
+        if is_fast := lowest > _FAST and not period:  # rhythms below it would hide it
+            inside = self._filtered(pair, lambda x: x.band(lowest))
+        events, name = self._events(finding, part, period, channel, spared)
+        if kind and not (kind.event or period or len(finding.events)):
+            events, average = events[:0], self._levels(inside)
+        else:
+            around = _CYCLES[1] * period / 2 or longer * _AROUND
+            average = self._average(inside, events, name, around, is_fast or is_dirt)
+            average = replace(average, in_seconds=around > 1)
+        index = finding.component
+        names = [f"ICA{index:03d}" * (index >= 0), finding.kind, "spared" * spared]
+        what = "what would be subtracted" if spared else "what was subtracted"
+        reason = finding.evidence + ". It stays" * spared
         return Evidence(
             label=": ".join(filter(None, names)),
-            reason=reason,
+            reason=reason + ". Nothing of it is in these data" * (not part.any()),
+            origin=finding.origin,
+            spared=spared,
             info=self.ica.info,
-            pattern=self._pattern(removed, part),
+            pattern=None if is_dirt else self._pattern(finding, part),
             sizes=sizes,
             channel=channel,
-            spectrum=self._spectrum(pair),
-            average=self._average(fast, events, name, period, muscle),
-            excerpt=self._excerpt(pair, _CYCLES[0] * period if period else _EXCERPT),
-            course=_outline(self._source(index, part), self.sfreq),
-            course_name=(
-                "Time course of what was subtracted"
-                if index == NO_COMPONENT
-                else "Time course of the component"
+            spectrum=self._spectrum(pair, low),
+            average=average,
+            excerpt=self._excerpt(
+                pair, _CYCLES[0] * period or longer * _EXCERPT, events
             ),
+            course=_outline(part if index < 0 else self._source(finding), self.sfreq),
+            course_name=f"Time course of {what if index < 0 else 'the component'}",
             events=events[:0] if period else events / self.sfreq,
             bands=finding.bands,
         )
 
-    def _whole_component(self, finding: Finding) -> np.ndarray:
-        """Return what a linear ``apply`` takes of one component, in its bands."""
-        alone, after = self.ica.copy(), self.recording.inst.copy()
-        alone.exclude, alone.findings_ = [], []
-        alone.exclude_bands = {finding.component: list(finding.bands)}
-        alone.apply(after, on_baseline="ignore", verbose="error")
-        old, new = (
-            read_segments(Recording(inst, self.recording.picks), self.recording.spans)
-            for inst in (self.recording.inst, after)
-        )
-        removed = np.zeros_like(self.data)
-        removed[:, self.good] = old.like(old.data - new.data).above(HIGHPASS).data
-        return removed
+    def _filtered(
+        self, rows: np.ndarray, function: Callable[[Segments], Segments]
+    ) -> np.ndarray:
+        """Filter each stretch of some rows; what lies in none becomes zero."""
+        out = np.zeros(rows.shape)
+        out[:, self._finite] = function(self._axis.like(rows[:, self._finite])).data
+        return out
 
-    def _source(self, index: int, part: np.ndarray) -> np.ndarray:
-        if index == NO_COMPONENT:
-            return part
-        if self._sources is None:
-            sources = self.ica.get_sources(self.recording.inst)
-            self._sources = np.zeros((self.ica.n_components_, len(part)))
-            source = Recording(sources, range(self.ica.n_components_))
-            traces = read_segments(source, self.recording.spans).above(HIGHPASS)
-            self._sources[:, self.good] = traces.data
-        return self._sources[index]
+    def _sizes(self, finding: Finding) -> np.ndarray:
+        """Return how much each channel loses, for its type of sensor."""
+        power = np.zeros(len(self.scales))
+        for part in self.parts[finding]:
+            maps, good = part.correction.maps, self.good[part.samples]
+            courses = part.correction.courses[:, good].astype(float)
+            if maps is None:
+                power += np.einsum("ct,ct->c", courses, courses)
+            else:
+                power += np.sum(maps @ (courses @ courses.T) * maps, axis=1)
+        return np.sqrt(power.clip(0)) / self.scales
 
-    def _pattern(self, removed: np.ndarray, part: np.ndarray) -> np.ndarray:
+    def _lost(self, finding: Finding | None, channel: int) -> np.ndarray:
+        lost = np.zeros(self.recording.n_times)
+        for part in self.parts[finding]:
+            lost[part.samples] = part.of(channel)
+        return lost
+
+    def _before(self, finding: Finding, channel: int) -> np.ndarray:
+        """Return a channel as a finding meets it: without those that go earlier."""
+        values = np.zeros(self.recording.n_times)
+        for start, data in self.recording.blocks(spans=self.recording.pieces()):
+            values[start : start + data.shape[1]] = data[channel]
+        for other, parts in self.parts.items():
+            if other is finding:
+                break
+            if parts and parts[0].role == "removed":
+                values -= self._lost(other, channel)
+        return values
+
+    @cached_property
+    def _sources(self) -> Recording:
+        sources = self.ica.get_sources(self.recording.inst)
+        return Recording(sources, range(self.ica.n_components_))
+
+    def _source(self, finding: Finding) -> np.ndarray:
+        """Return a finding's component; strong mains would hide all else in it."""
+        row = self._sources.peek(0, self.recording.n_times)[[finding.component]]
+        row = self._filtered(np.nan_to_num(row), lambda x: x.above(HIGHPASS))
+        lines = [f for f in self.ica.findings_ if kind_for(f).linear]
+        if lines and finding not in lines:
+            bands = np.vstack([line.bands for line in lines])
+            row = self._filtered(
+                row, lambda x: x.filter(lambda f: 1 - range_gain(f, bands).clip(0, 1))
+            )
+        return row[0] * self.good
+
+    def _pattern(self, finding: Finding, lost: np.ndarray) -> np.ndarray:
         """Return each channel's size and phase, relative to the one with the most."""
-        analytic = signal.hilbert(part)
-        return removed @ analytic.real - 1j * (removed @ analytic.imag)
+        weights = signal.hilbert(lost).conj() * self.good
+        pattern = np.zeros(len(self.scales), complex)
+        for part in self.parts[finding]:
+            maps, own = part.correction.maps, weights[part.samples]
+            values = part.correction.courses @ np.c_[own.real, own.imag] @ [1, 1j]
+            pattern += values if maps is None else maps @ values
+        return pattern
 
     def _events(
-        self, finding: Finding, part: np.ndarray, period: float | None
+        self,
+        finding: Finding,
+        part: np.ndarray,
+        period: float,
+        channel: int,
+        spared: bool,
     ) -> tuple[np.ndarray, str]:
         """Return the samples to average on, and what they are."""
         if period:
-            peaks = signal.find_peaks(part, distance=max(0.6 * period * self.sfreq, 1))[
-                0
-            ]
-            return peaks, "cycles"
-        # Events hold only for the data in which they were found.
-        events = np.rint(finding.events * self.sfreq).astype(int)
-        if len(events) and events.max() < len(part):
-            return events, KINDS[finding.kind].event[1]
+            apart = max(0.6 * period * self.sfreq, 1)
+            return signal.find_peaks(part, distance=apart)[0], "cycles"
+        times = [
+            self._largest(part, event) if KINDS[finding.kind].is_dirt else event.peak
+            for own in self.parts[finding]
+            for event in own.correction.events
+            if event.fate == "removed" and channel in (event.channels or [channel])
+        ]
+        # Those that were listed hold only for the data in which they were found.
+        if spared and 0 < finding.events.max(initial=0) < len(part) / self.sfreq:
+            times = finding.events.tolist()
+        if times:
+            events = np.unique(np.rint(np.array(times) * self.sfreq).astype(int))
+            names = () if spared else KINDS[finding.kind].event
+            name = (names or ("event", "events"))[len(events) != 1]
+            return events.clip(0, len(part) - 1), name
         upright = part * np.sign(part[np.abs(part).argmax()])
         height = max(np.quantile(upright, 0.99), np.finfo(float).tiny)
-        peaks = signal.find_peaks(
-            upright, height, distance=max(_AROUND * self.sfreq, 1)
-        )
-        return peaks[0], "peaks"
+        apart = max(_AROUND * self.sfreq, 1)
+        return signal.find_peaks(upright, height, distance=apart)[0], "peaks"
 
-    def _spectrum(self, pair: np.ndarray) -> Curves:
+    def _largest(self, part: np.ndarray, event: Event) -> float:
+        """Return the time within a long event at which most is subtracted."""
+        start, stop = np.rint(spans_of([event])[0] * self.sfreq).astype(int).clip(0)
+        own = np.abs(part[start:stop])
+        return (start + own.argmax()) / self.sfreq if len(own) else event.peak
+
+    def _spectrum(self, pair: np.ndarray, low: float) -> Curves:
         length = min(round(_SEGMENT * self.sfreq), typical_span(self.recording))
         starts = segment_starts(self.recording, length, _MAX_SEGMENTS)
         segments = pair[:, starts[:, np.newaxis] + np.arange(length)]
         freqs, power = signal.periodogram(segments, self.sfreq, "hann")
-        keep = (freqs >= HIGHPASS) & (freqs < self.sfreq / 2)
+        keep = (freqs >= low) & (freqs < self.sfreq / 2)
         return Curves(freqs[keep], power.mean(axis=1)[:, keep], "Spectrum")
 
     def _average(
@@ -188,12 +252,12 @@ class _View:
         pair: np.ndarray,
         events: np.ndarray,
         name: str,
-        period: float | None,
+        seconds: float,
         rectify: bool,
     ) -> Curves:
         """Average around events, over the samples that share their stretch."""
-        reach = round((_CYCLES[1] * period / 2 if period else _AROUND) * self.sfreq)
-        lags, spans = np.arange(-reach, reach + 1), self.recording.spans
+        reach = round(seconds * self.sfreq)
+        lags, spans = np.arange(-reach, reach + 1), self.spans
         events = events[self.good[events]]
         events = events[:: max(-(-len(events) // _MAX_EVENTS), 1)]
         limits = spans[np.searchsorted(spans[:, 0], events, side="right") - 1]
@@ -201,42 +265,44 @@ class _View:
         inside = (samples >= limits[:, :1]) & (samples < limits[:, 1:])
         values = pair[:, samples * inside] * inside
         counts = np.where(inside.any(axis=0), inside.sum(axis=0), np.nan)
-        if not rectify:
-            mean = values.sum(axis=1) / counts
-            return Curves(lags / self.sfreq, mean, f"Average of {len(events)} {name}")
-        # Muscle has no waveform that repeats, only a power that does.
-        power = ndimage.uniform_filter1d((values**2).sum(axis=1), max(reach // 10, 1))
-        rms = np.sqrt(power.clip(0) / counts)
-        return Curves(lags / self.sfreq, rms, f"RMS around {len(events)} {name}")
+        if rectify:  # it has no waveform that repeats, only a power that does
+            power = (values**2).sum(axis=1)
+            power = ndimage.uniform_filter1d(power, max(reach // 10, 1))
+            rms = np.sqrt(power.clip(0) / counts)
+            return Curves(lags / self.sfreq, rms, f"RMS around {len(events)} {name}")
+        title = f"Average of {len(events)} {name}"
+        if len(events):  # glances to the two sides would cancel
+            lost = values[0] - values[1]
+            signs = lost @ np.linalg.svd(lost[:_MAX_SEGMENTS], False)[2][0] < 0
+            signs ^= signs.mean() > 0.5
+            if signs.mean() > 0.2:
+                values[:, signs] *= -1
+                title += f", {signs.sum()} of them inverted"
+        return Curves(lags / self.sfreq, values.sum(axis=1) / counts, title)
 
-    def _excerpt(self, pair: np.ndarray, seconds: float) -> Curves:
+    def _levels(self, pair: np.ndarray) -> Curves:
+        """Return the amplitude over time, of what has no events."""
+        starts = np.unique(np.linspace(0, pair.shape[1], _N_LEVELS, False).astype(int))
+        counts = np.add.reduceat(self.good * 1.0, starts)
+        power = np.add.reduceat(pair**2 * self.good, starts, axis=1)
+        rms = np.sqrt(power / np.where(counts, counts, np.nan))
+        times = (starts + pair.shape[1] / len(starts) / 2) / self.sfreq
+        return Curves(times, rms, "RMS over time", in_seconds=True)
+
+    def _excerpt(self, pair: np.ndarray, seconds: float, events: np.ndarray) -> Curves:
         """Return a stretch from which much was subtracted, though not the most."""
         length = min(round(seconds * self.sfreq), pair.shape[1])
         starts = np.arange(0, pair.shape[1] - length + 1, max(length // 4, 1))
         total = np.r_[0, np.cumsum((pair[0] - pair[1]) ** 2)]
         taken = total[starts + length] - total[starts]
+        # If there are events, it has one well inside.
+        inner = starts[:, np.newaxis] + [length // 16, length - length // 16]
+        counts = np.diff(np.searchsorted(np.sort(events), inner))[:, 0]
+        taken = taken * (counts > 0) if counts.any() else taken
         some = np.flatnonzero(taken >= 1e-3 * taken.max())
         start = starts[some[np.argsort(taken[some])[int(0.8 * len(some))]]]
         window = np.arange(start, start + length)
-        title = "before and after, in the shaded stretch"
-        return Curves(window / self.sfreq, pair[:, window], title)
-
-
-def subtracted(ica: ICA, inst: Fittable, finding: Finding) -> np.ndarray:
-    """Return what one finding, or a component without a kind, alone takes away.
-
-    The result is (n_channels, n_times), with Epochs end to end.
-    """
-    recording = Recording.for_model(inst, ica.info)
-    if finding.kind:
-        removal = ica._removal([finding])
-    else:
-        removal = ica._removal([], {finding.component: np.array(finding.bands)})
-    out = np.zeros((len(recording.picks), recording.n_times))
-    for start, data in removal.blocks(recording):
-        stop = start + data.shape[1]
-        out[:, start:stop] = np.nan_to_num(recording.peek(start, stop) - data)
-    return out
+        return Curves(window / self.sfreq, pair[:, window], "in the shaded stretch")
 
 
 def _samples(spans: np.ndarray) -> np.ndarray:
