@@ -132,7 +132,7 @@ def compare_models(
     for fold in range(n_folds):
         held = np.arange(n_blocks) * n_folds // n_blocks == fold
         part = data.part(~held)
-        initial = data.fit_broadband(part, rng)
+        initial = data.fit_broadband(part, rng, thorough=True)
         fits = [
             data.fit_bands(part, initial, replace(data.settings, mixing=mixing))
             for mixing in ("real", "complex")

@@ -65,12 +65,17 @@ class Recipe:
     shrinkage: float
     n_jobs: int | None
 
+    @property
+    def by_variances(self) -> bool:
+        """Whether sources are told apart by their variances, and not by a density."""
+        return self.settings.density == "auto"
+
     def count_inputs(self, problem: Problem) -> int:
         """Return how many broadband principal components the bands are given."""
         n, rank = problem.n_components, problem.space.rank
         if not self.joint:
             return rank
-        return count_dimensions(n, rank) if self.settings.density == "auto" else n
+        return count_dimensions(n, rank) if self.by_variances else n
 
 
 def fit_model(
@@ -92,14 +97,14 @@ def fit_model(
         warn_of_few_frames(bands, n_frames, n, request.adaptive)
         logger.info(f"Unmixing {len(bands.freqs)} bands: {format_freqs(bands.freqs)}")
 
-    # Data that are too few for decim to thin the frames are not thinned here either.
-    if bands.hop <= bands.window_length / 2:
-        problem_seen = replace(problem, decim=1)
-    else:
-        problem_seen = problem
-    initial = fit_broadband(problem_seen, recipe, rng)
+    # Data that are too few for decim to thin the frames are not thinned here either,
+    # unless the source model takes frames of its own.
+    seen = problem
+    if bands.hop <= bands.window_length / 2 and not recipe.by_variances:
+        seen = replace(problem, decim=1)
+    initial = fit_broadband(seen, recipe, rng, quick=recipe.by_variances)
     samples: list[np.ndarray] = []
-    fits = unmix_bands(problem_seen, bands, initial, recipe, samples)
+    fits = unmix_bands(seen, bands, initial, recipe, samples)
 
     with single_blas_thread():
         scales = type_scales(info, (space.colorer(space.rank) ** 2).sum(axis=1))
@@ -132,11 +137,11 @@ def fit_model(
 
 
 def fit_broadband(
-    problem: Problem, recipe: Recipe, rng: np.random.Generator
+    problem: Problem, recipe: Recipe, rng: np.random.Generator, quick: bool
 ) -> Initialisation:
     """Run time-domain ICA, from which every band starts."""
     n_inputs, n_threads = recipe.count_inputs(problem), count_threads(recipe.n_jobs)
-    return initialise(problem, n_inputs, recipe.settings, n_threads, rng)
+    return initialise(problem, n_inputs, recipe.settings, n_threads, rng, quick)
 
 
 def unmix_bands(
@@ -169,7 +174,7 @@ def unmix_bands(
             kept.extend(split_bands(planes[..., ::stride].astype(np.float32), own))
             yield planes
 
-    if recipe.settings.density == "auto":
+    if recipe.by_variances:
         # Only bands that are fitted apart go to joblib's workers.
         run = partial(run_tasks, n_jobs=1 if recipe.joint else recipe.n_jobs)
         with single_blas_thread():

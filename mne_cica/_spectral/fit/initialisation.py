@@ -1,12 +1,12 @@
 """The time-domain ICA from which every band starts.
 
-Slow waves hold most of the power of EEG and MEG, and few of its independent samples.
-The data are fitted as they are, for the slow bands. An instantaneous mixture stays the
-same under any filter, so for the others the fit goes on with the slow waves turned
-down. More of its components then come back in a second recording.
+Slow waves hold most of the power of EEG and MEG, and few of its independent samples. An
+instantaneous mixture stays the same under any filter, so they are turned down. A
+thorough fit first takes the data as they are, for the slow bands.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +17,15 @@ from ...solvers._solve import Settings, solve
 from ...solvers._whitening import nearest_unitary, random_rotation
 from .unmixing import Initialisation
 
-#: Bands below this frequency in Hz are slow. The second fit halves its amplitude.
+#: Bands below this frequency in Hz are slow. Turning them down halves it there.
 SLOW_BELOW = 9.0
 # For that, this share of the mean over so many seconds is subtracted from each sample.
 _SLOW_SHARE, _SLOW_SECONDS = 0.9, 0.06
 # The fit sees at most this many samples per component; decim may halve that.
 _SAMPLES, _MOST_THINNING = 1000, 2
 _TOL, _STEPS = 1e-3, 150
+# A quick fit stops here: the strong sources are found, and it is only a start.
+_QUICK_STEPS = 20
 # Slow waves determine the maps less well, so a rougher solution exhausts them.
 _SLOW_TOL = 3e-3
 # With fewer samples per component, further steps only fit their noise.
@@ -38,18 +40,23 @@ def initialise(
     settings: Settings,
     n_threads: int,
     rng: np.random.Generator,
+    quick: bool = False,
 ) -> Initialisation:
-    """Return the maps, in the first ``n_inputs`` white principal components."""
+    """Return the maps, in the first ``n_inputs`` white principal components.
+
+    If ``quick``, there is one short fit, whose maps serve the slow bands too.
+    """
     n = problem.n_components
     start = random_rotation(n, rng)
     most = _SAMPLES * max(n, 20) // min(problem.decim, _MOST_THINNING)
 
     def descend(white: np.ndarray, start: np.ndarray, tol: float) -> np.ndarray:
         scarce = white.shape[1] < _SCARCE_SAMPLES * n
+        steps = _QUICK_STEPS if quick else _SCARCE_STEPS if scarce else _STEPS
         own = Settings(density=settings.density, tol=max(tol, settings.tol))
         return solve(
             white.astype(np.float32, order="C")[np.newaxis, np.newaxis],
-            replace(own, max_iter=_SCARCE_STEPS if scarce else _STEPS),
+            replace(own, max_iter=steps),
             start=start[np.newaxis],
             gentle=True,
             n_threads=n_threads,
@@ -57,16 +64,19 @@ def initialise(
 
     with single_blas_thread():
         samples, trends = _draw_samples(problem, most, rng)
-        slow = unit_rows(descend(samples, start, _SLOW_TOL))
+        slow = start if quick else unit_rows(descend(samples, start, _SLOW_TOL))
         samples -= _SLOW_SHARE * trends
         whitener = _whitener(samples)
         start = nearest_unitary(unit_rows(np.linalg.inv(slow).T @ whitener))
         fast = unit_rows(descend(whitener @ samples, start, _TOL) @ whitener)
         sources = fast @ samples
+    slow = fast if quick else slow
     maps, slow_maps = (np.eye(n_inputs, n) @ np.linalg.inv(x) for x in (fast, slow))
     sizes = np.sqrt(np.pi / 2 / samples.shape[1]) * np.abs(unit_rows(sources)).sum(1)
     scales = np.sqrt(problem.space.variances[:n_inputs])
-    return Initialisation(maps, slow_maps, scales, np.abs(np.log(sizes.clip(1e-9))))
+    again = partial(initialise, problem, n_inputs, settings, n_threads, rng)
+    departures = np.abs(np.log(sizes.clip(1e-9)))
+    return Initialisation(maps, slow_maps, scales, departures, again if quick else None)
 
 
 def _draw_samples(

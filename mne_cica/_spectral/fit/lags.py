@@ -10,7 +10,7 @@ complex entries, which makes one of them again.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 from scipy.optimize import linear_sum_assignment
 
 from ...solvers._planes import adjoint, as_real_matrix, from_stacked, multiply
@@ -92,12 +92,17 @@ def fit_lags(
     power = np.einsum("fpit,fpit->i", sources, sources) / (n_bins * n_frames)
     scales = np.sqrt(np.where(power > 0, power, 1))
     sources /= scales[:, np.newaxis]
-    coherence = lagged_coherence(sources)
-    clear = (coherence**2).sum(axis=1) > _CLEAR
-    links = (coherence != 0) & (clear | clear[:, np.newaxis])
-    members = np.flatnonzero(links.any(axis=1))
-    (hold, least), present = _FEW_LAGGED, np.flatnonzero(power)
-    if np.count_nonzero(coherence) > _MOST_PAIRS * len(present) * (len(present) - 1):
+    products = (sources[:, 1] @ adjoint(sources[:, 0])).sum(axis=0)
+    coherence = (products - products.T) / (n_bins * n_frames)
+    coherence *= np.abs(coherence) > _LEAST_COHERENCE
+    present = np.flatnonzero(power)
+    many = _MOST_PAIRS * len(present) * (len(present) - 1)
+    if np.count_nonzero(coherence) <= many:
+        coherence *= _links(coherence)  # no others can matter, so they need no test
+    coherence *= _beyond_chance(sources, coherence > 0)
+    links = _links(coherence)
+    (hold, least), members = _FEW_LAGGED, np.flatnonzero(links.any(axis=1))
+    if np.count_nonzero(coherence) > many:
         (hold, least), members = _ALL_LAGGED, present
     if not len(members):
         return Lags.none(n)
@@ -125,28 +130,33 @@ def fit_lags(
     return Lags(mixing, lags.supported, solution.n_iter, float(solution.gradient[0]))
 
 
-def lagged_coherence(sources: np.ndarray) -> np.ndarray:
-    """Return the imaginary coherence of sources of unit power; 0 if it may be chance.
+def _links(coherence: np.ndarray) -> np.ndarray:
+    """Return the coherent pairs of which one source has a clear lag."""
+    clear = (coherence**2).sum(axis=1) > _CLEAR
+    return (coherence != 0) & (clear | clear[:, np.newaxis])
+
+
+def _beyond_chance(sources: np.ndarray, leads: np.ndarray) -> np.ndarray:
+    """Return for which pairs the lead of a row over a column is significant.
 
     The test is Student's, over short blocks that are each scaled to unit power, so that
-    a single burst shows no lag.
+    a single burst shows no lag. The result is symmetric.
     """
-    n_bins, _, n, n_frames = sources.shape
-    products = (sources[:, 1] @ adjoint(sources[:, 0])).sum(axis=0)
-    coherence = (products - products.T) / (n_bins * n_frames)
-    rows, columns = np.nonzero(coherence > _LEAST_COHERENCE)
-    count, kept = n_frames // SHORT_FRAMES, np.zeros((n, n))
-    critical = stats.t.isf(_LEVEL / max(n * (n - 1), 1), count - 1)
+    n, count = len(leads), sources.shape[-1] // SHORT_FRAMES
+    kept = np.zeros_like(leads)
+    if not leads.any():
+        return kept
+    critical = -special.stdtrit(count - 1, _LEVEL / (n * (n - 1)))
     sizes = np.sqrt(short_power(sources).mean(axis=0) + 0.5 * SHORT_FRAMES)
-    for row in np.unique(rows):
-        others = columns[rows == row]
+    for row in np.flatnonzero(leads.any(axis=1)):
+        others = np.flatnonzero(leads[row])
         turned = sources[:, ::-1, row] * np.array([[1], [-1]], sources.dtype)
         terms = np.einsum("fpt,fpit->it", turned, sources[:, :, others])
         terms = terms.reshape(len(others), SHORT_FRAMES, count).sum(axis=1)
         terms /= sizes[row] * sizes[others]
-        steady = terms.mean(axis=1) * np.sqrt(count) > critical * terms.std(axis=1)
-        kept[row, others] = coherence[row, others] * steady
-    return kept - kept.T
+        errors = terms.std(axis=1) / np.sqrt(count)
+        kept[row, others] = terms.mean(axis=1) > critical * errors
+    return kept | kept.T
 
 
 def _regress(cov: np.ndarray, links: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -109,9 +109,9 @@ class Resampler:
         return part
 
     def fit_broadband(
-        self, part: Recording, rng: np.random.Generator
+        self, part: Recording, rng: np.random.Generator, thorough: bool = False
     ) -> Initialisation:
-        """Run time-domain ICA on a part."""
+        """Run time-domain ICA on a part, as the fit does or else thoroughly."""
         n = self._problem.n_components
         if (
             count := independent_frames(self.bands, part, self._depths).min()
@@ -121,7 +121,8 @@ class Resampler:
                 "components. Use more data, or fit fewer components."
             )
         problem = replace(self._problem, recording=part)
-        return fit_broadband(problem, self._recipe, rng)
+        quick = self._recipe.by_variances and not thorough
+        return fit_broadband(problem, self._recipe, rng, quick)
 
     def fit_bands(
         self, part: Recording, initial: Initialisation, settings: Settings | None = None

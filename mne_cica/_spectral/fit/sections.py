@@ -12,11 +12,11 @@ from ...solvers._variance import SHORT_BINS
 from ..bands.core import Bands
 
 # Sections end at these frequencies in Hz.
-_EDGES = 7, 15, 31, 57, 121, 281, 751
+_EDGES = 7, 15, 31, 57, 200
 # A section learns from the bins up to so many Hz beyond it, until it has this many.
 _FLANK, _SECTION_BINS = 6.0, 24
-# It takes no more bins than this, and a band no more than the second number.
-_MOST_BINS, _BAND_BINS = 32, 8
+# The most bins of a section, of one above the rhythms, and of a band's lags.
+_MOST_BINS, _HIGH_BINS, _BAND_BINS = 32, 16, 8
 # A band's lags are measured at least so many bins to each side of its centre.
 _REACH = 2
 # A line's section has so many bins on each side of it.
@@ -97,7 +97,8 @@ def plan_bins(
         beside = within(low - flank, low), within(high, high + flank)
         bins = np.unique(np.concatenate([bins, *beside]))
         beyond = bands.freqs[0] <= _RHYTHMS[1] < bands.freqs[members[0]]
-        sections.append(Section(members, _thin(bins, _MOST_BINS), beyond, label < 0))
+        most = _HIGH_BINS if beyond and label >= 0 else _MOST_BINS
+        sections.append(Section(members, _thin(bins, most), beyond, label < 0))
 
     shared = np.unique(np.concatenate([section.bins for section in sections]))
     rhythms = within(min(_RHYTHMS[0], freqs[-1] / 16), _RHYTHMS[1])

@@ -5,6 +5,7 @@ components. Each is whitened anew and rotated so that its source ``k`` starts as
 as can be to broadband source ``k``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,12 +28,15 @@ class Initialisation:
     non_gaussianity : ndarray, shape (n_components,)
         How far each source's mean magnitude is from a Gaussian's, as the size of the
         logarithm of their ratio: 0.12 for Laplace's density.
+    thorough : callable | None
+        If this fit was a quick one, what gives the full one.
     """
 
     maps: np.ndarray
     slow_maps: np.ndarray
     scales: np.ndarray
     non_gaussianity: np.ndarray
+    thorough: "Callable[[], Initialisation] | None" = None
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ _OVERSIZE, _MOST_DIMENSIONS, _VALUES_PER_DIMENSION = 2, 64, 60
 # of a section, and to the lags of a band.
 _SHARED_VALUES, _SECTION_VALUES, _LAG_VALUES = 0.3, 8.0, 1.0
 # Variances cannot tell steady sources of one spectrum apart, but the broadband fit can
-# if one is this far from Gaussian. Such a pair keeps its start.
-_NON_GAUSSIAN = 0.02
+# if one is this far from Gaussian. Such a pair keeps its start, so if more than the
+# second share of its sources are steady, that fit is made in full.
+_NON_GAUSSIAN, _MANY_STEADY = 0.02, 0.75
 # The shared matrix is only a start, so its tolerance is this many times wider.
 _ROUGHER = 3.0
 
@@ -132,11 +133,7 @@ def fit_variances(
     )
     solver = _Solver(spectra, plan.used, initial.scales, settings, shrinkage, n_threads)
 
-    # The further dimensions start as principal components, and give way to the rest.
-    targets = np.eye(n_inputs, size)
-    targets[:, :n] = initial.maps
-    start, sources = solver.start(plan.shared, targets)
-    held = _held_pairs(initial, start, sources)
+    start, sources, held = _begin(solver, plan.shared, initial, size)
     rough = replace(solver, settings=replace(settings, tol=_ROUGHER * settings.tol))
     shared = rough.fit(start, sources, _SHARED_VALUES, held)
     scales = initial.scales[:, np.newaxis]
@@ -181,14 +178,21 @@ def fit_variances(
     return run(_add_lags, tasks)
 
 
-def _held_pairs(
-    initial: Initialisation, start: Start, sources: np.ndarray
-) -> np.ndarray:
-    """Return for each pair, from 0 to 1, whether the broadband fit knows it better."""
-    steady, known = np.zeros((2, len(start.present)))
+def _begin(
+    solver: _Solver, bins: np.ndarray, initial: Initialisation, size: int
+) -> tuple[Start, np.ndarray, np.ndarray]:
+    """Return the first sources, their spectra, and how far each pair is to be held."""
+    n_inputs, n = initial.maps.shape
+    # The further dimensions start as principal components.
+    start, sources = solver.start(
+        bins, np.hstack([initial.maps, np.eye(n_inputs, size)[:, n:]])
+    )
+    steady, known = np.zeros((2, size))
     steady[start.present] = steadiness(sources)
-    known[: len(initial.non_gaussianity)] = initial.non_gaussianity > _NON_GAUSSIAN
-    return np.outer(steady, steady) * np.maximum.outer(known, known)
+    if initial.thorough is not None and steady[:n].mean() > _MANY_STEADY:
+        return _begin(solver, bins, initial.thorough(), size)
+    known[:n] = initial.non_gaussianity > _NON_GAUSSIAN
+    return start, sources, np.outer(steady, steady) * np.maximum.outer(known, known)
 
 
 def _add_lags(
