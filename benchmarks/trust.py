@@ -55,9 +55,9 @@ def stability():
     for subject, runs in itertools.product(range(1, 7), [(4, 8), (11, 7)]):
         raws = [datasets.load_motor_imagery(subject, [k]).filter(1, None) for k in runs]
         cls = SpectralICA if runs[0] == 4 else ComplexICA
-        options = {"fmax": 40, "window_length": 0.25, "rng": subject}
+        options = {"fmax": 30, "window_length": 0.25, "rng": subject}
         first, second = (cls(30, **options).fit(raw) for raw in raws)
-        scores.append(metrics.stability(first, raws[0], 3, rng=0).scores)
+        scores.append(metrics.stability(first, raws[0], 2, rng=0).scores)
         again.append(agreement(first, second, raws[1]))
     table = pd.DataFrame({"score": np.ravel(scores), "again": np.ravel(again)})
     table = table.assign(above_08=table.again > 0.8, below_05=table.again < 0.5)

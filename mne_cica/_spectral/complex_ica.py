@@ -19,16 +19,16 @@ from .frequency import FrequencyICA
 class ComplexICA(FrequencyICA):
     """Complex ICA of each frequency band on its own.
 
-    This answers "what happens in this band?" by the method of Anemüller, Sejnowski
-    and Makeig (2003), Neural Networks 16:1311. Afterwards the components are matched
-    across bands, so that an index holds the best match in each; ``match_scores_``
-    tells how good that match is. Every method of :class:`mne.preprocessing.ICA` works.
-    To clean data, prefer :class:`SpectralICA`.
+    This answers "what happens in this band?". Each band keeps its own strongest
+    sources, so an index may hold different ones in different bands; ``match_scores_``
+    tells. With ``density="logistic"`` this is the method of Anemüller et al. (2003).
+    Every method of :class:`mne.preprocessing.ICA` works. To clean data, prefer
+    :class:`SpectralICA`.
 
     Parameters
     ----------
     n_components : int | float | None
-        The number of components, to which each band is reduced by its own PCA. A
+        The number of components; by default up to twice as many are fitted. A
         float is the share of the broadband variance that sets this number. None takes
         the effective rank of the data.
     freqs : array-like of float | None
@@ -49,6 +49,27 @@ class ComplexICA(FrequencyICA):
     See Also
     --------
     SpectralICA, read_ica
+
+    References
+    ----------
+    Anemüller J, Sejnowski TJ, Makeig S (2003). Complex spectral-domain independent
+    component analysis of electroencephalographic data. Neural Networks 16:1311.
+
+    Pham DT, Cardoso JF (2001). Blind separation of instantaneous mixtures of
+    nonstationary sources. IEEE Trans Signal Process 49:1837.
+
+    Examples
+    --------
+    A travelling wave is one component with a complex map:
+
+    >>> from mne_cica import ComplexICA
+    >>> from mne_cica.simulation import simulate_recording
+    >>> raw = simulate_recording(["travelling"], n_channels=16, duration=30, rng=0).raw
+    >>> ica = ComplexICA(n_components=8, freqs=[10], rng=0).fit(raw)
+    >>> ica.get_components(freq=10).shape
+    (16, 8)
+    >>> print(ica.lags_supported_[0, 0])
+    True
     """
 
     _layout, _joint = COMPLEX, False

@@ -22,15 +22,16 @@ hop : float | "auto"
 window : str | tuple
     The taper; whatever :func:`scipy.signal.get_window` takes.
 mixing : "complex" | "real"
-    With ``"real"`` the maps are real and only the activations are complex.
+    With ``"real"`` no map has lags, and only the activations are complex.
 density : "auto" | "logistic" | "laplace"
-    The source density. ``"auto"`` chooses a super- or a sub-Gaussian one for each
-    source in each band, and finds steady tones such as mains. ``"logistic"`` is that
-    of Anemüller et al. (2003).
+    The source model. With ``"auto"`` a source has a variance for each block of time and
+    frequency, a band also learns from those beside it, and a map is complex only where
+    the data show a lag. The other two are heavy-tailed densities of each band's frames,
+    with all maps complex; ``"logistic"`` is that of Anemüller et al. (2003).
 shrinkage : float | "auto"
-    How strongly each band is held to the time-domain solution, against overfitting.
-    The pull fades as data accumulate, and 0 removes it. ``"auto"`` is 3, or 0 with
-    the paper's density or learning rule.
+    How strongly each band is held to the solution for all frequencies, against
+    overfitting. That fades as data accumulate, and 0 removes it. ``"auto"`` is 3, or 0
+    with the paper's density or learning rule.
 method : "picard" | "infomax" | "fastica" | "natural-gradient"
     The first two maximise the likelihood by preconditioned L-BFGS. ``"fastica"`` does
     so while keeping the sources uncorrelated. ``"natural-gradient"`` is the paper's
@@ -71,6 +72,9 @@ match_scores_ : ndarray, shape (n_freqs, n_components)
     Whether each band holds the same source as the band where a component stands out
     most, from 0 to 1: the likeness of the maps, times the evidence that the source is
     there. Where this is low, the index holds another source, or none that shows.
+lags_supported_ : ndarray of bool, shape (n_freqs, n_components) | None
+    Where the data show that a component reaches the sensors with lags. Its map is real
+    elsewhere. None if ``density`` is not ``"auto"``, or the model is from version 0.1.
 converged_ : ndarray of bool, shape (n_freqs,)
     Which bands reached the tolerance.
 n_iter_ : int

@@ -16,15 +16,16 @@ class SpectralICA(FrequencyICA):
     """ICA with a complex map per frequency: the drop-in for MNE's ICA.
 
     This answers "which sources make up this recording, and how do I remove one?".
-    The bands are fitted together, by independent vector analysis, so that a component
-    is one source over the spectrum even if it reaches the sensors with delays. Every
-    method of :class:`mne.preprocessing.ICA` works.
+    All bands start from one fit and keep the same sources, so that a component is one
+    source over the spectrum even if it reaches the sensors with delays. Every method of
+    :class:`mne.preprocessing.ICA` works.
 
     Parameters
     ----------
     n_components : int | float | None
-        The number of principal components to unmix, or the share of the variance that
-        they must explain. None takes the effective rank of the data.
+        The number of components, or the share of the variance that as many principal
+        components must explain. None takes the effective rank of the data. By default
+        up to twice as many are fitted, and those with most power are kept.
     {range}
     {parameters}
 
@@ -35,6 +36,28 @@ class SpectralICA(FrequencyICA):
     See Also
     --------
     ComplexICA, read_ica
+
+    References
+    ----------
+    Anemüller J, Sejnowski TJ, Makeig S (2003). Complex spectral-domain independent
+    component analysis of electroencephalographic data. Neural Networks 16:1311.
+
+    Pham DT, Cardoso JF (2001). Blind separation of instantaneous mixtures of
+    nonstationary sources. IEEE Trans Signal Process 49:1837.
+
+    Examples
+    --------
+    The first component of this recording is its blink:
+
+    >>> from mne_cica import SpectralICA
+    >>> from mne_cica.simulation import simulate_recording
+    >>> truth = simulate_recording(["fixed"], n_channels=16, duration=30, rng=0)
+    >>> ica = SpectralICA(n_components=8, rng=0).fit(truth.raw)
+    >>> cleaned = ica.apply(truth.raw.copy(), exclude=[0])
+    >>> removed = truth.raw.get_data() - cleaned.get_data()
+    >>> blinks = truth.get_contribution("fixed")
+    >>> print((removed - blinks).var() < 0.05 * blinks.var())
+    True
     """
 
     _layout, _joint = SPECTRAL, True

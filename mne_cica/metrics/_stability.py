@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._checks import check_int, check_rng
+from .._checks import check_int, check_positive, check_rng
 from .._parallel import single_blas_thread
 from .._spectral.fit.resampling import Resampler
 from .._spectral.frequency import FrequencyICA
@@ -14,11 +14,11 @@ from ..solvers._matching import best_order, source_coherence
 from ..solvers._planes import covariance
 from ._figures import plot_stability
 
-# Halves of one run agree better than two runs do. These are about the medians between
-# runs of six people's motor EEG, at 20 and 40 components; benchmarks/trust.py tests
-# them on other pairs of runs.
-_WITHIN_RUN = 0.0, 0.5, 0.85, 0.92, 0.97, 1.0
-_BETWEEN_RUNS = 0.0, 0.5, 0.6, 0.78, 0.96, 1.0
+# From the agreement of a run's halves to that between runs: about the medians of six
+# people's motor EEG, at 20 and 32 components. benchmarks/trust.py tests them on other
+# pairs of runs.
+_WITHIN_RUN = 0.0, 0.03, 0.25, 0.5, 0.65, 1.0
+_BETWEEN_RUNS = 0.0, 0.2, 0.4, 0.5, 0.6, 1.0
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,34 @@ class Stability:
         The bands, in Hz.
     scores : ndarray, shape (n_freqs, n_components)
         From 0 to 1: the agreement to expect with another run.
+    weights : ndarray, shape (n_freqs, n_components) | None
+        Each component's share of the power in each band.
     """
 
     freqs: np.ndarray
     scores: np.ndarray
+    weights: np.ndarray | None = None
+
+    def order(self, freq: float | None = None) -> np.ndarray:
+        """Return the components, with those that repeat best first.
+
+        Parameters
+        ----------
+        freq : float | None
+            The band nearest to this frequency in Hz. None averages the bands, each by
+            the component's share of its power.
+
+        Returns
+        -------
+        order : ndarray of int, shape (n_components,)
+            Indices, as for ``picks`` in ``ica.plot_components``.
+        """
+        if freq is None:
+            scores = np.average(self.scores, axis=0, weights=self.weights)
+        else:
+            freq = check_positive("freq", freq, allow_zero=True)
+            scores = self.scores[np.abs(self.freqs - freq).argmin()]
+        return np.argsort(-scores, kind="stable")
 
     def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the scores as an image of bands by components.
@@ -107,7 +131,11 @@ def stability(
         for row, model, cov, *fits in zip(scores, own, covs, *halves, strict=True):
             row += _agreement(model, [fit.unmixing for fit in fits], cov) / n_splits
     calibrated = np.interp(scores, _WITHIN_RUN, _BETWEEN_RUNS)
-    return Stability(ica.freqs_.copy(), calibrated * (ica.band_power_ > 0))
+    # A component's map has one norm in all bands, up to the scaling of sensor types.
+    sizes = np.linalg.norm(ica.get_components(), axis=0) ** 2
+    power = ica.band_power_ * sizes + np.finfo(float).tiny
+    shares = power / power.sum(axis=1, keepdims=True)
+    return Stability(ica.freqs_.copy(), calibrated * (ica.band_power_ > 0), shares)
 
 
 def _agreement(

@@ -50,6 +50,8 @@ def component_table(
             weighted by power.
         ``non_real_share``
             See :func:`non_real_share`; for EEG, under an average reference.
+        ``lags_supported``
+            Its ``lags_supported_``; None if the fit did not test that.
         ``label``, ``excluded``
             From ``labels_`` and ``exclude``.
     """
@@ -78,6 +80,7 @@ def component_table(
         "excluded": np.isin(components, ica.exclude),
         "peak_height": peaks[1],
         "exponent": peaks[2],
+        "lags_supported": ica.lags_supported_,
     }
     rows = np.indices(shape[::-1]).reshape(2, -1)[::-1]
     if not all_bands:

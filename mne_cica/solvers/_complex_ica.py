@@ -96,6 +96,27 @@ def complex_ica(
     result : instance of ICAResult
         The matrices, which are real if ``X`` has a real type or ``mixing="real"``,
         and the state of convergence.
+
+    References
+    ----------
+    Anemüller J, Sejnowski TJ, Makeig S (2003). Complex spectral-domain independent
+    component analysis of electroencephalographic data. Neural Networks 16:1311.
+
+    Ablin P, Cardoso JF, Gramfort A (2018). Faster independent component analysis by
+    preconditioning with Hessian approximations. IEEE Trans Signal Process 66:4040.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_cica.metrics import amari_index
+    >>> from mne_cica.solvers import complex_ica
+    >>> rng = np.random.default_rng(0)
+    >>> phases = np.exp(2j * np.pi * rng.random((3, 5000)))
+    >>> sources = rng.exponential(size=(3, 5000)) * phases
+    >>> mixing = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
+    >>> result = complex_ica(mixing @ sources, rng=0)
+    >>> print(result.converged, amari_index(result.unmixing, mixing) < 0.03)
+    True True
     """
     settings = Settings(mixing, density, method, tol, max_iter)
     rng = check_rng(rng)

@@ -23,7 +23,9 @@ def likeness_of_start(sources, rng, epoch_length=None):
     problem = pose_problem(Recording(inst, range(len(mixing))), None, None, 1)
     initial = initialise(problem, len(mixing), Settings(), 1, rng)
     truth = problem.space.whitener(len(mixing)) @ mixing
-    return [map_similarity(truth, x).max(axis=1) for x in (initial.maps, initial.slow_maps)]
+    return [
+        map_similarity(truth, x).max(axis=1) for x in (initial.maps, initial.slow_maps)
+    ]
 
 
 def slow(values, edge):

@@ -22,7 +22,7 @@ from ...solvers._variance import SHORT_FRAMES, short_power, solve_variances
 _LEAST_COHERENCE, _LEVEL = 0.1, 0.01
 # A source is unmixed again, with its partners, if the squares of its coherences add up
 # to this much. Weaker lags are common in real EEG, and cost more than they bring.
-_CLEAR = 0.4
+_CLEAR = 0.5
 # If this share of all pairs counts, the mixture itself has delays: all are unmixed.
 _MOST_PAIRS = 0.2
 # The few bins of a band say little, so the descent is held to its start by a penalty.
@@ -164,7 +164,7 @@ def _regress(cov: np.ndarray, links: np.ndarray, sizes: np.ndarray) -> np.ndarra
     lagged = (cov.imag**2 * links).sum(axis=1)
     unmixing, left = np.eye(len(cov), dtype=complex), np.ones(len(cov), bool)
     # What is in phase with one part of a source is linked only to its other part.
-    links = links | links @ (links & (cov.imag**2 > _CLEAR))
+    links = links | links @ (links & (cov.imag**2 > _CLEAR / 2))
     links |= links.T
     for k in np.argsort(-lagged * np.sqrt(sizes)):
         cross, left[k] = unmixing @ cov @ unmixing[k].conj(), False
