@@ -82,7 +82,7 @@ def test_a_sound_ecg_overrules_any_other_rhythm(scalp, ica):
     dirty = scalp.raw("ecg")
     dirty["ECG"] = 1e-3 * scalp.bumps(np.arange(0.3, 60, 0.7), 0.01)
     table, cleaned = run(ica, dirty, "ecg")
-    assert table.empty
+    assert table.spared.all()
     assert_array_equal(cleaned.get_data(), dirty.get_data())
 
 

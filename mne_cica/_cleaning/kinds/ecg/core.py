@@ -43,17 +43,21 @@ def detect(context: Context) -> Detection:
             f"{THRESHOLDS.seconds:.0f} s"
         )
     white = template.whitening_of(context.data)
+    overruled = False
     if names := context.leads["ecg"]:
-        if found := in_leads(context.read(names), names):
-            # A person has one heart, so any other rhythm is something else.
-            return _locked_to(context, white, found[1], [found[0]])
-        context.doubt("ecg", f"{', '.join(names)} shows no heartbeat")
+        if not (found := in_leads(context.read(names), names)):
+            context.doubt("ecg", f"{', '.join(names)} shows no heartbeat")
+        elif (detection := _locked_to(context, white, found[1], [found[0]])).findings:
+            return detection  # a person has one heart, so any other rhythm is not it
+        # An ECG that explains nothing may be out of step. It overrules all but a QRS
+        # complex from far away.
+        overruled = found is not None
     spared: list[Finding] = []
     for rhythm in in_components(context.data):
         times = context.data.times(rhythm.beats)
         if is_evoked(times, [*context.conditions, *(f.events - 0.2 for f in spared)]):
             continue
-        if (detection := _locked_to(context, white, rhythm, [])).findings:
+        if (detection := _locked_to(context, white, rhythm, [], overruled)).findings:
             return replace(detection, spared=spared)
         spared += detection.spared
     return Detection(spared=spared)
@@ -67,14 +71,20 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     if lead[0] in block.names:
         rows = np.vstack([rows, block.leads(lead).data])
     beat = restore(template.Beat, params).of_rows(len(rows))
-    part, samples = template.artefact_part(data.like(rows), beat, n_sources)
+    part, samples = template.artefact_part(
+        data.like(rows), beat, n_sources, findings[0].version > 1
+    )
     events = [Event(t - _BEAT / 2, _BEAT, t) for t in data.times(samples).tolist()]
     own = np.sort(rows_of(findings))
     return Correction(params["maps"][:, own], part.data[own], events)
 
 
 def _locked_to(
-    context: Context, white: SpatialFilters, rhythm: Rhythm, lead: list[str]
+    context: Context,
+    white: SpatialFilters,
+    rhythm: Rhythm,
+    lead: list[str],
+    overruled: bool = False,
 ) -> Detection:
     spatial, factor = template.find_sources(context.data, white, rhythm)
     # The beats of the best source owe nothing to the component that led to them.
@@ -96,7 +106,7 @@ def _locked_to(
     params |= {"lead": "".join(lead), "rows": np.arange(len(spatial))}
     mean = Segments.whole(spatial.maps @ beat.mean[: len(spatial)], beat.sfreq)
     values = principal(mean.data, 1)[1][:, 0] * context.scales
-    is_heart = _evidence(context, mean, values, rhythm) > 0 or bool(lead)
+    is_heart = _evidence(context, mean, values, rhythm, overruled) > 0 or bool(lead)
     pace = f"at {60 / rhythm.period:.0f} a minute"
     finding = Finding(
         NO_COMPONENT,
@@ -107,6 +117,7 @@ def _locked_to(
         f", at {factor:.0f} times the power of chance",
         own_share(sources.data[0], part.data[0]),
         params=params,
+        version=2,
         origin=context.judge.describe(values, _CASE, not is_heart),
     )
     if not is_heart:
@@ -124,7 +135,11 @@ def _locked_to(
 
 
 def _evidence(
-    context: Context, mean: Segments, values: np.ndarray, rhythm: Rhythm
+    context: Context,
+    mean: Segments,
+    values: np.ndarray,
+    rhythm: Rhythm,
+    overruled: bool,
 ) -> float:
     """Return the evidence for the heart in a mean wave, its main map and its timing."""
     if rhythm.variation < THRESHOLDS.clock:
@@ -133,7 +148,7 @@ def _evidence(
     steady = rhythm.variation < THRESHOLDS.steady * rhythm.period
     steady |= rhythm.memory > THRESHOLDS.memory
     if context.judge.cannot:
-        return THRESHOLDS.suspicion[bool(steady)]
+        return THRESHOLDS.suspicion[bool(steady) and not overruled]
     verdict = context.judge.weigh(values[:, np.newaxis], _CASE)
     fast = mean.band(THRESHOLDS.sharp_from)
     sharp = (
@@ -142,6 +157,10 @@ def _evidence(
     )
     rest = 1 - principal(mean.data, 1)[0][0] / (mean.data**2).sum()
     like = max(float(ramp(rest, *THRESHOLDS.turning)), steady)
+    if overruled and not (
+        verdict.rival[0] < THRESHOLDS.misfit and sharp > THRESHOLDS.sharp[1]
+    ):
+        return -np.inf
     if verdict.rival[0] < THRESHOLDS.misfit:
         like = max(like, float(ramp(sharp, *THRESHOLDS.sharp)))
     elif not (
@@ -187,6 +206,7 @@ ECG = register(
         case=_CASE,
         detect=detect,
         estimate=estimate,
+        version=2,
         ic_type="heart beat",
         lead="ecg",
     )

@@ -29,6 +29,8 @@ _MIN_BEAT, _MIN_DIRECTION = 1.8, 1.2
 _MAX_SOURCES, _N_CHANCES = 10, 4
 # Two estimates of a direction count as one if they are within about 8 degrees.
 _DISTINCT = 0.1
+# A lead that works correlates with its mean beat by at least this.
+_LIKE = 0.5
 _BLUR = 0.015  # seconds
 _MAX_BEATS = 400
 # The beats from which the data at hand give the mean beat, and not the stored one.
@@ -157,17 +159,25 @@ def learn_beat(rows: Segments, rhythm: Rhythm) -> Beat:
 
 
 def artefact_part(
-    rows: Segments, beat: Beat, n_sources: int
+    rows: Segments, beat: Beat, n_sources: int, doubt_lead: bool = True
 ) -> tuple[Segments, np.ndarray]:
-    """Return the heart's part in the first rows, and the sample of each beat."""
+    """Return the heart's part in the first rows, and the sample of each beat.
+
+    With ``doubt_lead``, the sources alone find the beats while the lead shows none.
+    """
     rows, stored = rows.above(1.0), beat.mean_at(rows.sfreq)
     windows, scale = Windows(rows, stored.shape[1]), beat.weights[:, np.newaxis]
-    starts, _ = match(
-        windows.spread(whitened(rows, beat.gains)) * scale,
-        windows.recorded,
-        whitened_beat(stored, rows.sfreq, beat.gains) * scale,
-        _NEAREST * windows.size,
-    )
+    white = windows.spread(whitened(rows, beat.gains)) * scale
+    shape = whitened_beat(stored, rows.sfreq, beat.gains) * scale
+    starts, _ = match(white, windows.recorded, shape, _NEAREST * windows.size)
+    if doubt_lead and len(white) > n_sources:
+        on = _shows(white[-1], shape[-1])
+        others, _ = match(
+            white[:-1], windows.recorded, shape[:-1], _NEAREST * windows.size
+        )
+        starts, others = starts[on[starts.astype(int)]], others[~on[others.astype(int)]]
+        apart = np.abs(others[:, np.newaxis] - starts).min(axis=1, initial=np.inf)
+        starts = np.sort(np.r_[starts, others[apart > _NEAREST * windows.size]])
     windows.open_at(starts)
     sources = rows.like(rows.data[:n_sources])
     if len(starts) >= _ENOUGH_BEATS:
@@ -186,6 +196,16 @@ def artefact_part(
     ]
     beats = np.searchsorted(windows.places, centres[windows.recorded[centres] > 0])
     return sources.like(part[:, windows.places]), beats
+
+
+def _shows(lead: np.ndarray, beat: np.ndarray) -> np.ndarray:
+    """Return for each start of a window whether a beat is like the lead near it."""
+    product = signal.fftconvolve(lead, beat[::-1], "valid")
+    energy = signal.fftconvolve(lead**2, np.ones(len(beat)), "valid").clip(0)
+    likeness = product / np.sqrt(
+        np.maximum(energy, 0.1 * beat @ beat) * (beat @ beat) + 1e-300
+    )
+    return ndimage.maximum_filter1d(likeness, len(beat) // 2) > _LIKE
 
 
 def _window(sfreq: float, period: float) -> tuple[int, int]:
