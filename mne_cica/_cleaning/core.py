@@ -122,9 +122,12 @@ def clean(
     'eog'
     """
     several = isinstance(inst, list | tuple)
-    runs = list(inst) if several else [inst]
+    runs = _check_runs(list(inst) if several else [inst])
+    # A file is read once: into the copy, from which all is learnt before it changes.
+    with mne.use_log_level("error"):
+        copies = [run.copy().load_data() for run in runs]
     cleaner = Cleaner(
-        runs,
+        copies,
         kinds=kinds,
         targeted=targeted,
         picks=picks,
@@ -138,14 +141,15 @@ def clean(
         rng=rng,
         n_jobs=n_jobs,
     )
-    cleaned = cleaner.copies()
-    return cleaned if several else cleaned[0], cleaner.finish()
+    cleaner.change_runs(runs)
+    return copies if several else copies[0], cleaner.finish()
 
 
 class Cleaner:
     """The steps of :func:`clean`, whose arguments it takes. Making one learns.
 
-    Then take ``copies``, or the ``blocks`` of each run, and last call ``finish``.
+    Then call ``change_runs``, or take the ``blocks`` of each run, and last call
+    ``finish``.
 
     Attributes
     ----------
@@ -213,16 +217,14 @@ class Cleaner:
         self.logs[run] = removal.log
         self._search.note(removal.log, self._search.context.sample.offsets[run])
 
-    def copies(self) -> list[Fittable]:
-        """Return a cleaned copy of each run."""
-        with mne.use_log_level("error"):
-            copies = [run.copy().load_data() for run in self._runs]
-        for index, copy in enumerate(copies):
+    def change_runs(self, originals: Sequence[Fittable]) -> None:
+        """Clean the runs in place. They must be loaded copies of the ``originals``."""
+        for index, copy in enumerate(self._runs):
             recording = self.recording(copy)
             for start, data in self.blocks(index, recording):
                 if self._targeted:
                     recording.write(start, data)
-        for run, copy in zip(self._runs, copies, strict=True):
+        for run, copy in zip(originals, self._runs, strict=True):
             if not self._targeted:
                 self.finish().apply(copy, on_baseline="reapply")
             else:
@@ -231,7 +233,6 @@ class Cleaner:
                 if (baseline := getattr(copy, "baseline", None)) is not None:
                     copy.apply_baseline(baseline)
             _warn_of_growth(run, copy, self._search)
-        return copies
 
     def finish(self) -> CleaningICA:
         """Return the model, with the events that the blocks have shown."""

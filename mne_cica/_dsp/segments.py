@@ -158,6 +158,33 @@ class Segments:
         step = max(int(self.sfreq / sfreq), 1)
         return self if step == 1 else self.map(lambda x: decimate(x, step), step)
 
+    def averaged(self, step: int) -> "Segments":
+        """Return the means of so many samples: a quick and rough decimation."""
+        return self.map(lambda block: _means(block, step), step)
+
+    def interpolated(self, fine: "Segments") -> "Segments":
+        """Undo :meth:`averaged`, on the time axis of other segments."""
+        step, data = (
+            round(fine.sfreq / self.sfreq),
+            np.empty((len(self.data), fine.lengths.sum())),
+        )
+        for first, count in fine.runs():
+            (n, start), (m, origin) = (
+                (x.lengths[first], x.starts[first]) for x in (fine, self)
+            )
+            pieces = self.data[:, origin : origin + count * m].reshape(
+                len(data), count, m
+            )
+            size = fft.next_fast_len(m, real=True)
+            pieces = np.pad(pieces, [(0, 0), (0, 0), (0, size - m)], "symmetric")
+            full = fft.idct(
+                fft.dct(pieces, norm="forward"), n=size * step, norm="forward"
+            )
+            data[:, start : start + count * n] = full[..., :n].reshape(
+                len(data), count * n
+            )
+        return fine.like(data)
+
     def smoothed(self, seconds: float) -> "Segments":
         """Return the running mean, under a triangle this wide at half height."""
         size = self._odd(seconds)
@@ -230,6 +257,18 @@ def decimate(data: np.ndarray, step: int) -> np.ndarray:
         return data
     taps = signal.firwin(10 * step + 1, 0.9 / step, window=("kaiser", 5.0))
     return signal.resample_poly(data, 1, step, -1, taps, padtype="antireflect")
+
+
+def _means(data: np.ndarray, step: int) -> np.ndarray:
+    whole = data.shape[-1] // step * step
+    means = data[..., :whole].reshape(*data.shape[:-1], -1, step) @ np.full(
+        step, 1 / step
+    )
+    if whole == data.shape[-1]:
+        return means
+    return np.concatenate(
+        [means, data[..., whole:].mean(axis=-1, keepdims=True)], axis=-1
+    )
 
 
 def _slope(data: np.ndarray) -> np.ndarray:

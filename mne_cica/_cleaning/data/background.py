@@ -47,9 +47,7 @@ class Background:
 
 def measure_background(bank: FilterBank, scales: np.ndarray) -> Background:
     """Measure the bands of some channels."""
-    covs = np.array(
-        [quiet_covariance(bank.frames(k)) for k in bank.bands[SLOW:] or [SLOW]]
-    )
+    covs = np.array([quiet_in(bank, k) for k in bank.bands[SLOW:] or [SLOW]])
     frames = bank.frames(SLOW)
     middles = frames.values[frames.sizes > 0.9 * frames.sizes.max()]
     centre, reach = middles.shape[2] // 2, max(middles.shape[2] // 8, 1)
@@ -60,9 +58,16 @@ def measure_background(bank: FilterBank, scales: np.ndarray) -> Background:
     return Background(scales, covs, min(float(calm), 1.0))
 
 
+def quiet_in(bank: FilterBank, band: int) -> np.ndarray:
+    """Return the quiet covariance of a band, which is measured once."""
+    if band not in bank.quiet:
+        bank.quiet[band] = quiet_covariance(bank.frames(band))
+    return bank.quiet[band]
+
+
 def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.ndarray:
     """Return the covariance of the frames in which no direction stands out."""
-    step = max(min(frames.values[:, 0].size // 12_000, len(frames.values) // 150), 1)
+    step = max(min(frames.values[:, 0].size // 6000, len(frames.values) // 100), 1)
     some = np.flatnonzero(frames.sizes > 0.5 * frames.sizes.max())
     if usable is not None and usable[some].sum() > 8:
         some = some[usable[some]]
@@ -79,7 +84,7 @@ def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.nda
         )
         cov = frames.covariance(weights, np.iinfo(np.int32).max)
         if index < _N_ITER - 1:
-            power = frames.power(innovations(cov) @ frames.values)
+            power = frames.filtered_power(innovations(cov))
     return cov
 
 

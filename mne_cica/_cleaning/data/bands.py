@@ -20,6 +20,8 @@ INDEPENDENT = (0.7, 8.0, 16.0, 50.0)
 _FRAMES = (6.0, 1.0, 0.5, 0.4)
 # A band is sampled at no less than this multiple of its upper edge, and this rate.
 _OVERSAMPLING, _LEAST_RATE = 2.5, 8.0
+# So many values stay in the cache.
+_CACHED = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +82,28 @@ class Frames:
         """Return the mean square, (n_frames, n_rows), of rows of all frames."""
         return np.einsum("fct,fct->fc", values, values) / self.counts[:, np.newaxis]
 
+    def filtered_power(
+        self, filters: np.ndarray, chosen: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the same for some spatial filters, in all frames or the ``chosen``."""
+        chosen = np.arange(len(self.values)) if chosen is None else chosen
+        power = np.empty((len(chosen), len(filters)), np.float32)
+        step = max(_CACHED // self.values[0].size, 1)
+        for first in range(0, len(chosen), step):
+            rows = filters @ self.values[chosen[first : first + step]]
+            power[first : first + step] = np.einsum("fct,fct->fc", rows, rows)
+        return power / self.counts[chosen, np.newaxis]
+
     def covariance(self, weights: np.ndarray, most: int = 12_000) -> np.ndarray:
         """Return the weighted covariance, from frames with up to so many samples."""
         used = np.flatnonzero(weights > 0)
         step = min(-(-len(used) * self.values.shape[2] // most), -(-len(used) // 100))
         used = used[:: max(step, 1)]
         rows = self.values[used] * np.sqrt(weights[used, None, None], dtype=np.float32)
-        rows = rows.swapaxes(0, 1).reshape(rows.shape[1], -1).astype(float)
-        return rows @ rows.T / max(weights[used] @ self.sizes[used], 1e-300)
+        # Single precision is enough within a frame, but not for the weak directions of
+        # all.
+        total = (rows @ rows.swapaxes(1, 2)).sum(axis=0, dtype=float)
+        return total / max(weights[used] @ self.sizes[used], 1e-300)
 
     def overlapping(self, spans: np.ndarray, share: float = 0.0) -> np.ndarray:
         """Return which frames reach into some spans, by more than a share of them."""
@@ -125,6 +141,8 @@ class FilterBank:
         self._steps = [2 ** max(int(np.log2(data.sfreq / r)), 0) for r in rates] + [1]
         self._spectra: list[tuple[int, np.ndarray]] = []
         self._frames: dict[int, Frames] = {}
+        #: For each band's quiet covariance, once somebody has measured it.
+        self.quiet: dict[int, np.ndarray] = {}
         for first, count in data.runs():
             n, start, step = data.lengths[first], data.starts[first], self._steps[0]
             n_fft = fft.next_fast_len(-(-n // step), real=True) * step

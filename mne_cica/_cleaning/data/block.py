@@ -17,7 +17,7 @@ from .bands import FilterBank
 from .gaps import bridge, without_gaps
 
 # A block has about this many values, and lasts from and to these seconds.
-_VALUES, _SECONDS = 2**23, (60.0, 600.0)
+_VALUES, _SECONDS = 3 * 2**20, (60.0, 600.0)
 # The seconds on each side that it shares with its neighbours, and for which they fade
 # into each other. No filter reaches further than the rest.
 MARGIN, FADE = 6.0, 1.0

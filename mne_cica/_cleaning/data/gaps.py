@@ -38,7 +38,7 @@ class Thresholds:
 
 
 THRESHOLDS = Thresholds()
-_SAMPLED = 4000
+_SAMPLED = 1500
 
 
 def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
@@ -51,20 +51,24 @@ def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
     size = max(round(THRESHOLDS.cell * data.sfreq), 8)
     if n_times < 4 * size:
         return data, np.empty((0, 2)), np.empty((0, 3))
-    still, jumps = np.zeros((2, n_channels, n_times), bool)
-    for row, own_still, own_jumps in zip(data.data, still, jumps, strict=True):
-        steps = np.abs(np.diff(row, prepend=row[1]))
-        steps[data.starts[1:]] = steps[data.starts[1:] - 1]
-        _screen(steps, size, own_still, own_jumps)
-    jumps[:, data.starts] = False
-    least = max(THRESHOLDS.many * n_channels, 1)
-    gone, cuts = _shared(still, least), _shared(jumps, least)
+    marks, steps = {}, np.empty(n_times, np.float32)
+    for channel, row in enumerate(data.data):
+        np.abs(
+            np.subtract(row[1:], row[:-1], out=steps[1:], casting="same_kind"),
+            out=steps[1:],
+        )
+        steps[data.starts] = steps[(data.starts + 1).clip(max=n_times - 1)]
+        if (found := _screen(steps, size)) is not None:
+            found[1, data.starts] = False
+            marks[channel] = found
+    if not marks:
+        return data, np.empty((0, 2)), np.empty((0, 3))
+    counts = sum(found.astype(np.int16) for found in marks.values())
+    gone, cuts = np.greater_equal(counts, max(THRESHOLDS.many * n_channels, 1))
     own = [
         (channel, *span)
-        for channel in np.flatnonzero((still | jumps).any(axis=1))
-        for span in data.spans_of(
-            (still[channel] | _between(jumps[channel] & ~cuts, size)) & ~gone
-        )
+        for channel, (still, jumps) in marks.items()
+        for span in data.spans_of((still | _between(jumps & ~cuts, size)) & ~gone)
     ]
     if not (gone.any() or cuts.any()):
         return data, np.empty((0, 2)), np.reshape(own, (-1, 3))
@@ -73,31 +77,30 @@ def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
     return rest, data.spans_of(gone | cuts), np.reshape(own, (-1, 3))
 
 
-def _screen(steps: np.ndarray, size: int, still: np.ndarray, jumps: np.ndarray) -> None:
-    """Mark the samples at which one channel stands still, and its jumps."""
-    largest = np.maximum.reduceat(steps, np.arange(0, len(steps), size))
-    sample = steps[:: -(-len(steps) // _SAMPLED)]
+def _screen(steps: np.ndarray, size: int) -> np.ndarray | None:
+    """Return where one channel stands still and where it jumps; None if nowhere."""
+    sample = np.sort(steps[:: -(-len(steps) // _SAMPLED)])
     # Most of a recording may be zeros, which say nothing of its usual step.
-    live = sample[sample > THRESHOLDS.still * np.quantile(largest, 0.75) / 10]
+    live = sample[sample > THRESHOLDS.still * sample[-1 - len(sample) // 10] / 10]
     if not len(live):
-        still[:] = True
-        return
-    usual = np.median(live)
-    if largest.min() < THRESHOLDS.still * usual:
-        for start, stop in runs(steps < THRESHOLDS.still * usual):
-            if stop - start >= size:
-                still[max(start - 1, 0) : stop] = True
-    if largest.max() > THRESHOLDS.jump * usual:
-        found = np.flatnonzero(steps > THRESHOLDS.jump * usual)
-        near = (found[:, np.newaxis] + np.arange(-size, size + 1)).clip(
+        return np.array([np.ones(len(steps), bool), np.zeros(len(steps), bool)])
+    usual, marks = live[len(live) // 2], np.zeros((2, len(steps)), bool)
+    small = steps < THRESHOLDS.still * usual
+    # A run of a whole cell has a few of these samples in a row.
+    some = small[:: size // 4]
+    if (some[2:] & some[1:-1] & some[:-2]).any():
+        found = runs(small)
+        for start, stop in found[np.diff(found)[:, 0] >= size]:
+            marks[0, max(start - 1, 0) : stop] = True
+    if steps.max() > THRESHOLDS.jump * usual:
+        large = np.flatnonzero(steps > THRESHOLDS.jump * usual)
+        near = (large[:, np.newaxis] + np.arange(-size, size + 1)).clip(
             0, len(steps) - 1
         )
-        jumps[found] = steps[found] > THRESHOLDS.alone * np.median(steps[near], axis=1)
-
-
-def _shared(marks: np.ndarray, least: float) -> np.ndarray:
-    some = marks[marks.any(axis=1)]
-    return some.sum(axis=0) >= least
+        marks[1, large] = steps[large] > THRESHOLDS.alone * np.median(
+            steps[near], axis=1
+        )
+    return marks if marks.any() else None
 
 
 def _between(jumps: np.ndarray, size: int) -> np.ndarray:

@@ -20,8 +20,9 @@ from .gaps import bridge
 HIGHPASS = 1.0
 #: They need no higher sampling rate than this, which still holds the band of muscle.
 RATE = 240.0
-# They see at most so many seconds and values. A fit that a user studies sees more.
-_SECONDS, _VALUES, _FIT_VALUES = 600.0, 2**24, 2**25
+# They see about so many values, and from and to these seconds. A fit that a user
+# studies sees more values.
+_VALUES, _SECONDS, _FIT_VALUES = 5 * 2**19, (140.0, 600.0), 2**25
 # A longer recording is sampled in stretches of this many seconds.
 _STRETCH = 20.0
 
@@ -74,7 +75,7 @@ class Sample:
         total = (
             sum(np.diff(r.shared_spans).sum() for r in self.recordings) / first.sfreq
         )
-        share = min(most, _SECONDS if bounded else np.inf) / total
+        share = (np.clip(most, *_SECONDS) if bounded else most) / total
         self.is_whole &= share >= 1
         blocks, offsets, lost = [], [], []
         for recording, offset in zip(self.recordings, self.offsets, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from ..._dsp.frames import frame_power
 from ..._dsp.gains import ramp
 from ..._dsp.profile import Profile, measure_profile
-from ..._dsp.segments import Segments
+from ..._dsp.segments import Segments, without_end_slopes
 from ..._dsp.spatial import SpatialFilters
 from ..._dsp.wiener import Rule, artefact_part
 from ..._storage.schema import restore
@@ -18,6 +18,8 @@ from ..findings import Finding
 
 # The filter that lowered the sampling rate has bent the spectrum above this share.
 _WHOLE = 0.75
+# The sampling rate that an artefact needs, over its highest frequency.
+_OVERSAMPLING = 4.0
 #: Given a block, a finding's place among its kind, its sources and their artefact,
 #: takes out of the artefact what the judge spares, and returns the events.
 Screen = Callable[[Block, int, Segments, Segments], list[Event]]
@@ -53,15 +55,22 @@ def sources_of(
     data: Segments, params: Mapping[str, Any], scales: np.ndarray | float = 1.0
 ) -> Segments:
     """Return the sources of channels that have been divided by ``scales``."""
-    sources = params["filters"] * scales @ data.data
-    if "second" in params:
-        other = data.like((params["second"] - params["filters"]) * scales @ data.data)
-        if (crossover := params["crossover"])[0] < crossover[1]:
-            other = other.above(
-                crossover[0] / 2
-            )  # drift would leave a kink at the ends
-        sources += other.filter(lambda freqs: ramp(freqs, *crossover)).data
-    return data.like(sources)
+    return _crossed(data.like(_filters(params) * scales @ data.data), params)
+
+
+def _filters(params: Mapping[str, Any]) -> np.ndarray:
+    return np.vstack([params[name] for name in ("filters", "second") if name in params])
+
+
+def _crossed(both: Segments, params: Mapping[str, Any]) -> Segments:
+    """Join what the first and the second filters give, each in its own band."""
+    if "second" not in params:
+        return both
+    first, second = np.split(both.data, 2)
+    other = both.like(second - first).map(
+        lambda x: without_end_slopes(x, round(both.sfreq))
+    )
+    return both.like(first + other.filter(lambda f: ramp(f, *params["crossover"])).data)
 
 
 def part_of(sources: Segments, params: Mapping[str, Any]) -> Segments:
@@ -90,15 +99,17 @@ def estimate_from(
     maps, events = np.hstack([params["maps"] for params in every]), []
     courses, first = np.empty((maps.shape[1], block.data.data.shape[1])), 0
     for index, params in enumerate(every):
-        sources = sources_of(block.data, params)
+        rows = _filters(params)
+        both = block.data.like(rows @ block.data.data)
         if first:  # each source is judged without what has been subtracted before it
-            mixed = {
-                n: params[n] @ maps[:, :first]
-                for n in {"filters", "second"} & {*params}
-            }
-            done = block.data.like(courses[:first])
-            sources.data[:] -= sources_of(done, {**params, **mixed}).data
+            both.data[:] -= rows @ maps[:, :first] @ courses[:first]
+        # A slow artefact needs few samples, but files of release 0.1 took all.
+        step = int(both.sfreq / (_OVERSAMPLING * params["fmax"])) * ("second" in params)
+        sources = _crossed(both.averaged(step) if step > 1 else both, params)
         part = part_of(sources, params)
+        if step > 1:
+            sources = sources.like(sources.data[0]).interpolated(both)
+            part = part.interpolated(both)
         if screen is not None:
             events += screen(block, index, sources, part)
         courses[first : first + len(part.data)] = part.data

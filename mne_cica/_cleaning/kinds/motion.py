@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from ..._dsp.gains import ramp
 from ..._dsp.segments import runs
-from ..data.background import quiet_covariance, whitener
+from ..data.background import quiet_in, whitener
 from ..data.bands import INDEPENDENT, SLOW, SLOWEST, FilterBank, Frames
 from ..data.block import Block, Correction, Event
 from ..data.context import Context
@@ -151,7 +151,7 @@ def _background(bank: FilterBank, band: int, block: Block) -> np.ndarray:
     assert block.background is not None
     if block.data.duration < THRESHOLDS.seconds or band not in bank.bands:
         return block.background.of(band)
-    return quiet_covariance(bank.frames(band))
+    return quiet_in(bank, band)
 
 
 def _find(

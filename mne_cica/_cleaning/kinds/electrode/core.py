@@ -11,12 +11,13 @@ suppression in EEG and MEG: the SOUND algorithm. NeuroImage 166:135-151.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...._dsp.gains import ramp
 from ...._dsp.segments import runs
-from ...data.background import quiet_covariance
+from ...data.background import quiet_covariance, quiet_in
 from ...data.bands import SLOW, SLOWEST, FilterBank, Frames
 from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
@@ -29,6 +30,8 @@ from .thresholds import THRESHOLDS
 
 # A fault hides smaller ones at the same time, which show once it is taken out.
 _N_ROUNDS = 3
+# Faults that are not to be removed are looked for at no less than this rate, in Hz.
+_SHIELD_RATE = 60.0
 
 
 def detect(context: Context) -> Detection:
@@ -40,8 +43,11 @@ def detect(context: Context) -> Detection:
         )
     block = context.block
     block.background, block.judge = context.background, context.judge
-    block.subtract(correction := estimate([], block))
-    if len(correction.courses):
+    block.subtract(correction := _faults(block))
+    if (
+        sum(event.duration for event in correction.events if event.channels)
+        > block.data.duration / 4
+    ):
         del context.background  # it is measured again, without the faults
     evidence = f"{EVENTS}, repaired from the other channels"
     origin = context.judge.unjudged or "single sensors"
@@ -55,6 +61,38 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     """Return the faults of a block."""
     if block.background is None or block.judge is None or block.judge.is_inside:
         return block.nothing()
+    step = 2 ** int(np.log2(max(block.data.sfreq / _SHIELD_RATE, 1)))
+    return _faults(block) if findings or step == 1 else _shield(block, step)
+
+
+def _shield(block: Block, step: int) -> Correction:
+    """Return the faults well enough to keep them out of other estimates, at less cost.
+
+    They are found in the means of so many samples. What those lose of a faulty channel
+    is not predicted but dropped.
+    """
+    data = block.data
+    if len(block.failed):
+        return _faults(block)
+    found = _faults(replace(block, data=data.averaged(step)))
+    if not len(found.courses):
+        return block.nothing()
+    assert found.maps is not None
+    faulty = [event for event in found.events if len(event.channels) == 1]
+    rows = sorted({event.channels[0] for event in faulty})
+    fast = data.like(data.data[rows])
+    fast = fast.data - fast.averaged(step).interpolated(data).data
+    for row, channel in zip(fast, rows, strict=True):
+        row *= data.mask_of(spans_of([e for e in faulty if e.channels[0] == channel]))
+    slow = (
+        data.like(data.data[:0]).averaged(step).like(found.courses).interpolated(data)
+    )
+    maps = np.hstack([found.maps, np.eye(len(data.data))[:, rows]])
+    return Correction(maps, np.vstack([slow.data, fast]), found.events)
+
+
+def _faults(block: Block) -> Correction:
+    assert block.background is not None and block.judge is not None
     scales, data = block.background.scales, block.data
     failed = np.unique(block.failed[:, 0]).astype(int)
     jumps = data.data[failed]
@@ -81,10 +119,9 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
         if all(event.fate == "spared" for event in judged):
             break
         for band in bands:
-            band.take_out(
-                _during(band.frames, events, band.power.shape[1])
-                & (band.power > THRESHOLDS.lasts)
-            )
+            n = band.power.shape[1]
+            faulty = _during(band.frames, events, n) & (band.power > THRESHOLDS.lasts)
+            band.take_out(faulty | _during(band.frames, events[:known], n))
     used = np.unique([e.source for e in events if e.fate != "spared"]).astype(int)
     courses = np.zeros((len(used), data.data.shape[1]), np.float32)
     for band in bands if len(used) else ():
@@ -110,8 +147,11 @@ def _residuals(
     covs = [block.background.of(k) for k in bank.bands]
     if block.data.duration >= THRESHOLDS.seconds:
         for k in bank.bands[SLOW:]:
-            covs[k] = quiet_covariance(
-                bank.frames(k), forced[k][:, :n][:, ~lost].sum(axis=1) == 0
+            usable = forced[k][:, :n][:, ~lost].sum(axis=1) == 0
+            covs[k] = (
+                quiet_in(bank, k)
+                if usable.all()
+                else quiet_covariance(bank.frames(k), usable)
             )
     if not block.judge.cannot:
         for cov in covs[SLOW : SLOW + 2]:

@@ -55,7 +55,7 @@ class Residuals:
     ) -> None:
         self.band, self.frames, self.cov, self.maps = band, frames, cov, maps
         self._filters, self._white = innovations(cov, maps), whitener(cov)
-        power = frames.power(self._filters @ frames.values)
+        power = frames.filtered_power(self._filters)
         whole = (frames.sizes > 0.5 * frames.sizes.max()) & ~forced.any(axis=1)
         usual = 1.4 * np.quantile(
             power[whole] if whole.sum() > 8 else power, 0.3, axis=0
@@ -63,22 +63,27 @@ class Residuals:
         middle = np.median(usual) if len(power) > 20 or band == SLOWEST else 1.0
         self._usual = usual.clip(middle / _MOST_USUAL, middle * _MOST_USUAL) + 1e-30
         self.power = power / self._usual
-        self._left, self._values = self.power.copy(), frames.values
+        self._left, self._faulty = self.power.copy(), np.zeros_like(forced)
         self.take_out(forced)
 
     def take_out(self, faulty: np.ndarray) -> None:
         """Remove some faults, (n_frames, n_maps), so that others can show."""
-        if not len(changed := np.flatnonzero(faulty.any(axis=1))):
-            return
-        self._values = self.frames.values.copy()
+        changed, self._faulty = (
+            np.flatnonzero((faulty != self._faulty).any(axis=1)),
+            faulty,
+        )
+        squares = ((self._filters @ self._without_faults(changed)) ** 2).sum(axis=2)
+        self._left[changed] = squares / self.frames.counts[changed, None] / self._usual
+        self._left[faulty] = 0
+
+    def _without_faults(self, chosen: np.ndarray) -> np.ndarray:
+        values, faulty = self.frames.values[chosen], self._faulty[chosen]
         for index in np.flatnonzero(faulty.any(axis=0)):
             own, weights = faulty[:, index], self._filters[index]
             pattern = self.maps[:, index] / (weights @ self.maps[:, index] + 1e-30)
-            course = (weights @ self._values[own])[:, np.newaxis]
-            self._values[own] -= pattern[:, np.newaxis].astype(np.float32) * course
-        squares = ((self._filters @ self._values[changed]) ** 2).sum(axis=2)
-        self._left[changed] = squares / self.frames.counts[changed, None] / self._usual
-        self._left[faulty] = 0
+            course = (weights @ values[own])[:, np.newaxis]
+            values[own] -= pattern[:, np.newaxis].astype(np.float32) * course
+        return values
 
     def candidates(self, least: float) -> Iterator[Candidate]:
         """Yield the stretches that reach a power, and have one electrode's map."""
@@ -95,7 +100,10 @@ class Residuals:
                     yield found
 
     def _measure(self, index: int, start: int, stop: int) -> Candidate | None:
-        values, spans = self._values[start:stop], self.frames.spans[start:stop]
+        values, spans = (
+            self._without_faults(np.arange(start, stop)),
+            self.frames.spans[start:stop],
+        )
         course = self._filters[index] @ values
         total = float(np.sum(course**2))
         found = np.einsum("fct,ft->c", values, course) / total

@@ -70,8 +70,8 @@ def _followers(
         len(rest), view.n_independent(blink.active)
     )
     count = min((factors > least).sum(), THRESHOLDS.followers, len(rest) // 4)
-    lead = (main.filters[0] @ view.unlocked) ** 2 @ blink.active / blink.active.sum()
-    most = THRESHOLDS.follower_share * lead * (own @ own)
+    lead = (blink.filter @ view.slow.data) ** 2 @ blink.active / blink.active.sum()
+    most = THRESHOLDS.follower_share * lead * (blink.map @ blink.map)
     return [
         values
         for factor, values in zip(factors[:count], others.maps.T, strict=False)

@@ -9,6 +9,7 @@ Electroencephalogr Clin Neurophysiol 90:229-241.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -52,7 +53,8 @@ def detect(context: Context) -> Detection:
     for head in heads:
         view, guesses = _view(context, head, data.like(data.data[head.rows]))
         events, spans = brain_events(block, head, data, guesses)
-        view = replace(view, brain=view.slow.mask_of(spans) * 1.0)
+        brain, other = (1.0 * view.slow.mask_of(x) for x in (spans_of(events), spans))
+        view = replace(view, brain=brain, other=other)
         spared += events
         for source, spatial in find_eyes(view, guesses):
             if found := _finding(context, head, data, view, source, spatial):
@@ -91,7 +93,7 @@ def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarra
 
     unlocked = without_evoked(slow, context.conditions).data
     none = np.zeros(slow.data.shape[1])
-    view = View(slow, unlocked, eog, head.zones, misfit, head.expected, none)
+    view = View(slow, unlocked, eog, head.zones, misfit, head.expected, none, none)
     white = view.whitening(1 + none).filters
     guesses = np.vstack([head.filters(), eog @ slow.data.T @ white.T @ white])
     return replace(view, conditions=context.conditions), guesses[guesses.any(axis=1)]
@@ -100,7 +102,11 @@ def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarra
 def brain_events(
     block: Block, head: Head, data: Segments, guesses: np.ndarray
 ) -> tuple[list[Event], np.ndarray]:
-    """Return the large events in some filters that are the brain's, and their spans."""
+    """Return the large events in some filters that are the brain's.
+
+    The spans that come with them are those whose maps are not the eyes'. A filter that
+    was turned away from the others would miss the eyes too.
+    """
     events: list[Event] = []
     sure = [np.inf]
     for guess in guesses:
@@ -114,7 +120,12 @@ def brain_events(
             e for e in met if e.fate == "spared" and min(abs(times - e.peak)) > 0.3
         ]
         sure += [e.peak for e in met if e.fate != "spared"]
-    return events, spans_of(events)
+    if events and block.judge:
+        evidence = block.judge.weigh(np.array([e.map for e in events]).T, CASE).evidence
+        return events, spans_of(
+            list(compress(events, evidence < -THRESHOLDS.suspicion / 3))
+        )
+    return events, spans_of([])
 
 
 def _finding(

@@ -46,8 +46,9 @@ class View:
         Returns the share of a map that the eyes leave unexplained; NaN if unknown.
     expected : ndarray, shape (n_channels, n_channels)
         The covariance that the brain would have here, going by its faster waves.
-    brain : ndarray, shape (n_times,)
-        From 0 to 1, when the judge has found events to be the brain's.
+    brain, other : ndarray, shape (n_times,)
+        From 0 to 1, when the judge has found events to be the brain's, and when those
+        have another map than the eyes.
     conditions : sequence of ndarray
         The times of each kind of known event.
     is_slope : bool
@@ -61,6 +62,7 @@ class View:
     misfit: Callable[[np.ndarray], float]
     expected: np.ndarray
     brain: np.ndarray
+    other: np.ndarray
     conditions: Sequence[np.ndarray] = ()
     is_slope: bool = False
 
@@ -80,7 +82,7 @@ class View:
 
     def whitening(self, quiet: np.ndarray) -> SpatialFilters:
         """Whiten the quiet times and the brain's events, which no filter may pass."""
-        weights, prior = np.maximum(quiet, self.brain), _PRIOR_SECONDS * self.slow.sfreq
+        weights, prior = np.maximum(quiet, self.other), _PRIOR_SECONDS * self.slow.sfreq
         cov = (
             covariance(self.slow.data, weights) * weights.sum() + prior * self.expected
         )

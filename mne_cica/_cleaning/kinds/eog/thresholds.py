@@ -58,7 +58,7 @@ class Thresholds:
     least_share: float = 0.02
     follower: float = 1.5
     followers: int = 5
-    follower_share: float = 0.15
+    follower_share: float = 0.3
 
 
 THRESHOLDS = Thresholds()
