@@ -1,150 +1,182 @@
 """
 .. _tut-study:
 
-===============================
-From one recording to a study
-===============================
+====================================
+A study, from the files to the paper
+====================================
 
-Six people opened and closed a fist, or imagined it. Moving a hand weakens the mu
-rhythm, near 11 Hz, over the opposite motor cortex. We look for the left and the right
-mu component in each person, locate them, and test left fist against right. Every step
-is run with complex maps and with ordinary ICA.
+Six people opened and closed a fist, or imagined it. Moving a hand weakens, or
+*desynchronises*, the mu rhythm over the motor cortex. We find each person's left and
+right mu, measure that in other runs, and compare the result with the usual method, a
+Laplacian at C3 and C4.
 """
 
 # %%
-# Fit everyone
-# ------------
-# The models and the clusters see only the runs of imagined movement. The runs of real
-# movement are kept for the test.
+# Clean and fit
+# -------------
+# One call fits one model to a person's runs of imagined movement, and takes the eyes
+# out of them. The runs of real movement are kept for the test: the same model cleans
+# them, and nothing is learnt from them.
+
+import textwrap
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
-from mne.preprocessing import ICA
 
-from mne_cica import SpectralICA, datasets, group, sources
+from mne_cica import SpectralICA, clean, datasets, group, metrics, sources
 
 
 def load(subject, runs):
-    return datasets.load_motor_imagery(subject, runs).filter(6, 30).set_eeg_reference()
+    runs = [datasets.load_motor_imagery(subject, run) for run in runs]
+    return [run.filter(1, None).set_eeg_reference() for run in runs]
 
 
-imagined = [load(subject, [4, 8, 12]) for subject in range(1, 7)]
-options = {"ortho": False, "extended": True, "tol": 1e-3}
-picard = ICA(25, method="picard", fit_params=options, random_state=0)
-icas = {
-    "Complex": group.fit_models(SpectralICA(25, rng=0), imagined),
-    "Ordinary": group.fit_models(picard, imagined, decim=3),
-}
+def trials(raw, tmin=0.5, tmax=4):
+    events, _ = mne.events_from_annotations(raw, {"T0": 1, "T1": 2, "T2": 3})
+    codes = {"rest": 1, "left": 2, "right": 3}
+    return mne.Epochs(raw, events, codes, tmin, tmax, baseline=None, preload=True)
 
-# %%
-# Match their components
-# ----------------------
-# A source in the brain has a map that one dipole explains well, so only components with
-# a goodness of fit above 80 % take part. They are grouped by the similarity of their
-# maps at 12 Hz. Real heads differ, so we ask for less than the default of 0.85. The
-# tables give the median dipole of each cluster, in millimetres to the right, to the
-# front and up.
 
-found, located, summaries = {}, {}, {}
-for name, models in icas.items():
-    fits = [sources.fit_dipoles(ica, 12, n_dipoles=1).table for ica in models]
-    dipolar = [fit.index[fit.gof > 80].tolist() for fit in fits]
-    found[name] = group.match_components(
-        models, 12, picks=dipolar, threshold=0.7, min_size=3
-    )
-    dipoles = pd.concat(dict(enumerate(fits)), names=["model"])
-    members = found[name].table.join(dipoles, on=["model", "component"])
-    located[name] = members
-    places = 1e3 * members.groupby("cluster")[["x", "y", "z"]].median()
-    summaries[name] = found[name].summary.round(3).join(places.round())
-    print(name, summaries[name].to_string(), sep="\n")
-
-# %%
-# Most clusters are no more alike than chance. With six people and so many smooth maps
-# each, a similarity of 0.8 is easy to come by. The one that passes with ordinary ICA
-# lies low at the front: it is the eyes.
-#
-# Find the mu clusters
-# --------------------
-# On each side we take the cluster nearest to the hand area, under C3 or C4, if there is
-# one within 3 cm.
-
-HAND_AREAS = {"left": [-35, 10, 75], "right": [35, 10, 75]}
-mu = {name: {} for name in found}
-for name, summary in summaries.items():
-    for side, place in HAND_AREAS.items():
-        distances = np.linalg.norm(summary[["x", "y", "z"]] - place, axis=1)
-        print(f"{name}, {side}: cluster {distances.argmin()}, {distances.min():.0f} mm")
-        if distances.min() < 30:
-            mu[name][side] = distances.argmin()
-
-# sphinx_gallery_thumbnail_number = 2
-for cluster in mu["Complex"].values():
-    found["Complex"].plot(cluster)
-
-# %%
-# Both methods find a cluster near each hand area, but the members change with the seed.
-# None is significant, so it is their place that makes them candidates for mu, and not
-# their similarity. Doubt a member whose dipole lies far from the others.
-#
-# A map can also be shown as currents throughout the brain. This is the member of the
-# last cluster above whose dipole lies nearest to the right hand area.
-
-own = located["Complex"][located["Complex"].cluster == cluster]
-distances = np.linalg.norm(1e3 * own[["x", "y", "z"]] - HAND_AREAS["right"], axis=1)
-model, component = own[["model", "component"]].to_numpy()[distances.argmin()].tolist()
-currents = sources.estimate_sources(icas["Complex"][model], 12, picks=component)
-currents.plot(component)
-
-# %%
-# Test left fist against right
-# ----------------------------
-# Only here do we open the runs of real movement. For each member we take the power
-# while the opposite fist moves, in decibels over that for the fist on the same side. A
-# person who is in both clusters gives the mean of the two. We expect negative values,
-# and MNE's cluster test looks for them. As a check that these are motor rhythms, we
-# also compare the movement with the moment before its cue.
-
-FREQS = np.arange(8, 27)
-epochs = []
+icas, imagined, moved = {}, {}, {}
 for subject in range(1, 7):
-    raw = load(subject, [3, 7, 11])
-    events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
-    fists = {"left": 1, "right": 2}
-    epochs.append(mne.Epochs(raw, events, fists, -1, 4, baseline=None, preload=True))
-
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True, layout="constrained")
-for ax, (name, clusters) in zip(axes, found.items(), strict=True):
-    contrasts, changes = {}, []
-    for side, cluster in mu[name].items():
-        power, _ = clusters.compute_tfr(cluster, epochs, FREQS, decim=16)
-        opposite = power["right" if side == "left" else "left"]
-        members = clusters.members(cluster)
-        for model, same, other in zip(members, power[side], opposite, strict=True):
-            change = other.copy().apply_baseline((-0.7, 0), "logratio")
-            changes.append(10 * change.crop(0.5, 3.5, 8, 13).data.mean())
-            ratio = other.crop(0, 3.5).data[0] / same.crop(0, 3.5).data[0]
-            contrasts.setdefault(model, []).append(10 * np.log10(ratio))
-    people = np.array([np.mean(own, axis=0) for own in contrasts.values()])
-    pvalues = mne.stats.permutation_cluster_1samp_test(people, tail=-1)[2]
-    outcome = f"{name}, {len(people)} people: p = {pvalues.min(initial=1):.2f}"
-    print(outcome)
-    print("  8-13 Hz, opposite fist over rest (dB):", np.round(changes, 1))
-    print("  over same fist (dB):", people[:, FREQS <= 13].mean(axis=(1, 2)).round(1))
-
-    mean = people.mean(axis=0)
-    image = ax.pcolormesh(same.times, FREQS, mean, cmap="RdBu_r", clim=(-3, 3))
-    ax.set(title=outcome, xlabel="Time from the cue (s)")
-axes[0].set_ylabel("Frequency (Hz)")
-figure.colorbar(image, label="Opposite over same fist (dB)")
+    name, model = f"S{subject}", SpectralICA(30, rng=0)
+    runs, icas[name] = clean(load(subject, [4, 8, 12]), kinds="eog", ica=model)
+    imagined[name] = mne.concatenate_raws(runs)
+    raw = mne.concatenate_raws(load(subject, [3, 7, 11]))
+    moved[name] = icas[name].apply(raw, targeted=True)
 
 # %%
-# In most members the mu rhythm weakens during a movement. But it does so for either
-# fist: the difference between the two is under 2 dB, and is significant with neither
-# method. These data do not show that one method is better.
+# Find mu
+# -------
+# We ask for a component with a dipole under C3 or C4 and a peak near 11 Hz. Some people
+# show only mu's second peak, near 20 Hz. Those with neither are left out.
+
+SITES = {"Left mu": "C3", "Right mu": "C4"}
+seeds = {side: {} for side in SITES}
+for side, site in SITES.items():
+    for name, ica in icas.items():
+        found = sources.find_components(ica, 11, near=site)
+        if found.empty:
+            found = sources.find_components(ica, 20, near=site)
+        seeds[side][name] = found.head(1)
+    print(side, pd.concat(seeds[side]).round(3).to_string(), sep="\n")
+
+# sphinx_gallery_thumbnail_number = 3
+clusters = group.seed_clusters(icas, 12, seeds)
+for side in SITES:
+    clusters.plot(side)
+
+# %%
+# The dipoles agree better than the maps, because a source in a fold of the cortex may
+# point forwards or backwards. Only S1 and S2 have a clear peak near 11 Hz. The other
+# members barely pass, and may change with the seed.
 #
-# That is a limit of the sample, and no evidence against a difference. With four people
-# the smallest possible p-value is 1/16, and with five 1/32. See :ref:`study` for the
-# methods, and :ref:`benchmarks` for how they do on planted sources.
+# The task can point to a component too. These three of S2 best tell an imagined right
+# fist from rest. The left mu is among them, and ``held_out`` is the size to report.
+
+table = metrics.contrast_components(
+    icas["S2"], trials(imagined["S2"]), ("right", "rest"), fmin=8, fmax=14, rng=0
+)
+print(table.head(3).round(3))
+
+# %%
+# Compare with a Laplacian
+# ------------------------
+# A Laplacian is an electrode minus the mean of its four neighbours. For each signal we
+# take the d′ of log power, the opposite fist against rest: the difference in units of
+# its spread over trials. Each uses the band, 8–14 or 14–26 Hz, that was better for it
+# in the imagined runs, and is scored on the real movements.
+
+NEIGHBOURS = {"C3": ["FC3", "CP3", "C1", "C5"], "C4": ["FC4", "CP4", "C2", "C6"]}
+OPPOSITE = {"Left mu": "right", "Right mu": "left"}
+
+
+def d_primes(signal, epochs, fist):
+    power, freqs = mne.time_frequency.psd_array_welch(signal, 160, 8, 26, n_fft=160)
+    logs = np.log([power[:, freqs <= 14].mean(1), power[:, freqs >= 14].mean(1)])
+    a, b = (logs[:, epochs.events[:, 2] == epochs.event_id[k]] for k in (fist, "rest"))
+    return (a.mean(1) - b.mean(1)) / np.sqrt((a.var(1, ddof=1) + b.var(1, ddof=1)) / 2)
+
+
+scores = {}
+for name, ica in icas.items():
+    both = [trials(raws[name]) for raws in (imagined, moved)]
+    courses = [ica.get_sources(epochs).get_data() for epochs in both]
+    for side, site in SITES.items():
+        around = NEIGHBOURS[site]
+        signals = {
+            "Laplacian": [
+                e.get_data(site)[:, 0] - e.get_data(around).mean(1) for e in both
+            ]
+        }
+        if name in (members := clusters.members(side)):
+            signals["Component"] = [x[:, members[name]] for x in courses]
+        for method, pair in signals.items():
+            seen, new = map(d_primes, pair, both, [OPPOSITE[side]] * 2)
+            scores[side, name, method] = new[seen.argmin()]
+scores = pd.Series(scores).unstack()
+print(scores.round(2), scores.dropna().agg(["mean", "median"]).round(2), sep="\n")
+
+# %%
+# More negative is better. Where a component was found, it is the clearer signal on
+# average. It is not so for everyone, and these are too few people to settle that. The
+# Laplacian always gives an answer, and shows a strong change in S4 and S5 even where no
+# component passed.
+#
+# The figure
+# ----------
+# Each row has a cluster's mean map, and its mean change of power while the opposite
+# fist moves. The last panel has the scores, with one point per person and side.
+
+FREQS = np.arange(6, 31)
+epochs = {name: trials(raw, -1.5, 4.1) for name, raw in moved.items()}
+figure, axes = plt.subplot_mosaic(
+    "abe;cde", figsize=(8, 3.6), width_ratios=(1.2, 2, 2.4), layout="constrained"
+)
+for side, (head, ax), marker in zip(SITES, ("ab", "cd"), "os", strict=True):
+    values, info = clusters.mean_map(side)
+    values = values.real * np.sign(values.real[info.ch_names.index(SITES[side])])
+    mne.viz.plot_topomap(values, info, axes=axes[head], contours=0, show=False)
+    axes[head].set_title(f"{side}, n = {len(clusters.members(side))}", size=10)
+
+    fist = OPPOSITE[side]
+    power, _ = clusters.compute_tfr(side, epochs, FREQS, conditions=fist, decim=8)
+    people = [tfr.apply_baseline((-1.2, 0), "logratio") for tfr in power[fist]]
+    mean = mne.grand_average(people).crop(-1.2, 3.8)
+    image = axes[ax].pcolormesh(
+        mean.times,
+        FREQS,
+        10 * mean.data[0],
+        cmap="RdBu_r",
+        clim=(-9, 9),
+        rasterized=True,
+    )
+    axes[ax].axvline(0, color="k", linewidth=0.8)
+    axes[ax].set_title(f"{fist.capitalize()} fist", size=10)
+    axes[ax].set_ylabel("Frequency (Hz)")
+
+    axes["e"].plot("Laplacian", "Component", marker, data=scores.loc[side], label=side)
+axes["d"].set_xlabel("Time from the cue (s)")
+figure.colorbar(image, ax=[axes["b"], axes["d"]], label="Change of power (dB)")
+axes["e"].axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
+limits = scores.min(axis=None) - 0.3, 0.5
+axes["e"].set(
+    xlabel="Laplacian (d′)", ylabel="Component (d′)", xlim=limits, ylim=limits
+)
+axes["e"].set_title("Opposite fist against rest", size=10)
+axes["e"].set_aspect(1)
+axes["e"].legend(loc="upper left", frameon=False, fontsize=9, handletextpad=0)
+axes["e"].spines[["top", "right"]].set_visible(False)
+
+# %%
+# Both peaks of mu fall about half a second after the cue, and stay low. Points below
+# the diagonal favour the component. ``figure.savefig("mu.pdf")`` writes the figure.
+#
+# The methods
+# -----------
+# Each model writes its own paragraph, with the references. Add your own steps.
+
+for paragraph in icas["S1"].describe_methods().splitlines():
+    print(textwrap.fill(paragraph, 88, subsequent_indent="  "))
