@@ -1,6 +1,6 @@
 """``mne_cica.clean`` beside the best that pip offers for each artefact.
 
-No method is told the truth. Times are CPU seconds on one thread.
+No method is told the truth.
 
 On real data, "removed" is the fall of the artefact's event-locked average, and "left"
 the highest peak of mains that remains. "Kept" is the gain with which a probe survives:
@@ -8,23 +8,18 @@ a weak signal like the recording's own background, added before cleaning. On sim
 data, "removed" is the artefacts' power over that of the error, so lost brain signal
 counts against it, and "kept" is the gain of the brain's signal.
 
-Usage: python benchmarks/peers.py [blinks | heart | mains | single | heads ...]
+Usage: python benchmarks/cleaning/artefacts.py [CASE ...] [--method NAME ...]
 """
 
-import sys
-import time
-import warnings
 from functools import cache
 
 import mne
 import numpy as np
-import pandas as pd
-from blinks import find_blinks
-from peers_head import simulate
-from peers_methods import METHODS, harmonics, on_data
+from head import simulate
+from methods import METHODS, harmonics, on_data
+from running import chosen, main
 from scipy import signal
 from scipy.io import loadmat
-from threadpoolctl import threadpool_limits
 
 from mne_cica import datasets
 from mne_cica.datasets._fetch import fetch
@@ -47,10 +42,16 @@ PROBE = 0.3  # of the background's amplitude
 
 
 def run(method, raw, kinds):
-    """Return the cleaned data channels and the CPU seconds."""
-    start = time.process_time()
-    cleaned = METHODS[method](raw, kinds)
-    return cleaned.get_data("data"), time.process_time() - start
+    return METHODS[method](raw, kinds).get_data("data")
+
+
+def find_blinks(raw, channel):
+    """Return the samples at which a frontal channel peaks far above its usual size."""
+    trace = raw.copy().pick([channel]).filter(1, 10).get_data()[0]
+    height = max(4 * np.median(np.abs(trace)), np.quantile(trace, 0.999) / 3)
+    second = int(raw.info["sfreq"])
+    peaks = signal.find_peaks(trace, height=height, distance=second // 2)[0]
+    return peaks[(peaks > second) & (peaks < len(trace) - second)]
 
 
 def scrambled(data, n_times):
@@ -62,13 +63,13 @@ def scrambled(data, n_times):
 
 
 def probed(case, raw, kind, methods, probe, where=slice(None)):
-    """Yield each method's result, with a row that has the probe's gain and the time."""
+    """Yield each method's result, with a row that has the probe's gain."""
     with_probe = on_data(raw, lambda data: data + probe)
-    for method in methods:
-        cleaned, seconds = run(method, raw, [kind])
-        passed = run(method, with_probe, [kind])[0] - cleaned
+    for method in chosen(methods):
+        cleaned = run(method, raw, [kind])
+        passed = run(method, with_probe, [kind]) - cleaned
         kept = np.sum((passed * probe)[:, where]) / np.sum(probe[:, where] ** 2)
-        yield cleaned, {"case": case, "method": method, "kept": kept, "s": seconds}
+        yield cleaned, {"case": case, "method": method, "kept": kept}
 
 
 def locked_fall(before, after, windows):
@@ -183,14 +184,13 @@ def simulated(case, n_channels, present, kinds, methods):
         raw["ECG"] = brain[-1] + artefacts["ecg"][-1]
     raw.info["line_freq"], truth = 50, truth.get_data("eeg")
     added = np.var(raw.get_data("eeg") - truth)
-    for method in methods:
-        cleaned, seconds = run(method, raw, kinds)
+    for method in chosen(methods):
+        cleaned = run(method, raw, kinds)
         error = np.var(cleaned - truth)
         yield {
             "case": case,
             "method": method,
             "kept": np.sum(cleaned * truth) / np.sum(truth**2),
-            "s": seconds,
             "removed dB": 10 * np.log10(added / error) if present else np.nan,
             "error %": 100 * error / truth.var(),
         }
@@ -212,19 +212,5 @@ def heads():
     yield from simulated("32, no artefact", 32, [], kinds, methods)
 
 
-def main(names):
-    cases = {case.__name__: case for case in (blinks, heart, mains, single, heads)}
-    if unknown := set(names) - set(cases):
-        sys.exit(f"Unknown cases {sorted(unknown)}. Choose among {list(cases)}.")
-    mne.set_log_level("ERROR")
-    warnings.simplefilter("ignore")  # of the peers' convergence and filters
-    for name in names or cases:
-        with threadpool_limits(1):
-            table = pd.DataFrame(cases[name]()).set_index(["case", "method"])
-        print(f"\n{cases[name].__doc__}\n{table.round(3).to_string()}", flush=True)
-        if name == "blinks":
-            print(table.groupby("method", sort=False).mean().round(3).to_string())
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main({blinks: ["method"], heart: [], mains: [], single: [], heads: []})

@@ -1,24 +1,22 @@
 """Does what people measure survive ``mne_cica.clean``? With MNE's ICA beside it.
 
-The simulated heads are those of peers.py, with all four artefacts. A response is
+The simulated heads are those of head.py, with all four artefacts. A response is
 planted in them, and each method cleans the data with and without it. The difference is
 what the method has left of the response, free of the background.
 
-Usage: python benchmarks/survival.py [erp frontal coupling dipole ssvep motor seeds]
+Usage: python benchmarks/cleaning/responses.py [CASE ...] [--method NAME ...]
 """
 
-import sys
-import warnings
 from functools import cache
 from itertools import product
 
+import head
 import mne
 import numpy as np
-import pandas as pd
-import peers_head as head
 from mne.beamformer import apply_lcmv, make_lcmv
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from mne.preprocessing import ICA
+from running import chosen, main
 from scipy import signal
 from scipy.io import loadmat
 
@@ -60,6 +58,11 @@ def theirs(inst):
 
 
 METHODS = {"clean": ours, "MNE ICA": theirs}
+
+
+def results_of(raw):
+    """Return the data as they came, and as each chosen method cleans them."""
+    return {"none": raw} | {name: METHODS[name](raw) for name in chosen(METHODS)}
 
 
 @cache
@@ -132,7 +135,7 @@ def erp():
         peaks = {name: planted(n_channels, name) for name in PEAKS}
         response = sum(part for part, *_ in peaks.values())
         truth = as_epochs(as_raw(response, info))
-        for (form, locked), method in ((c, m) for c in cases for m in METHODS):
+        for (form, locked), method in ((c, m) for c in cases for m in chosen(METHODS)):
             data = brain + artefacts + locked * blinks
             left, without = (
                 as_epochs(METHODS[method](forms[form](x, info)))
@@ -151,7 +154,6 @@ def erp():
                 "blinks": "after one condition" if locked else "at random",
                 "form": form,
                 "method": method,
-                "channels": n_channels,
                 "size": size,
                 "latency": latency,
             }
@@ -166,6 +168,8 @@ def frontal():
             as_epochs(as_raw(response, info))["2"].average(), "frontal", pattern
         )
         for method, marked in (("clean", True), ("clean", False), ("MNE ICA", True)):
+            if not chosen([method]):
+                continue
             data = brain + artefacts + blinks
             averages = [
                 as_epochs(METHODS[method](as_raw(x, info, marked)))["2"].average()
@@ -189,11 +193,9 @@ def coupling():
     for n_channels, seed in HEADS:
         info, brain, artefacts, _ = context(n_channels, seed)
         dirty = as_raw(brain + artefacts, info)
-        results = {"brain alone": as_raw(brain, info), "not cleaned": dirty}
-        results |= {name: method(dirty) for name, method in METHODS.items()}
-        yield {"channels": n_channels} | {
-            name: np.abs(lagged_coupling(raw)).max() for name, raw in results.items()
-        }
+        results = {"brain alone": as_raw(brain, info)} | results_of(dirty)
+        for name, raw in results.items():
+            yield {"method": name, "coherence": np.abs(lagged_coupling(raw)).max()}
 
 
 def estimates(raw, n_channels):
@@ -216,9 +218,7 @@ def dipole():
         peaks = {name: planted(n_channels, name) for name in PEAKS}
         data = brain + sum(part for part, *_ in peaks.values())
         results = {"brain alone": as_raw(data, info)}
-        results |= {
-            k: run(as_raw(data + artefacts, info)) for k, run in METHODS.items()
-        }
+        results |= results_of(as_raw(data + artefacts, info))
         results = {name: estimates(raw, n_channels) for name, raw in results.items()}
         for method, both in results.items():
             for (kind, stc), name in ((e, n) for e in both.items() for n in PEAKS):
@@ -246,7 +246,7 @@ def ssvep():
     info = mne.create_info(names, 256.0, "eeg")
     raw = mne.io.RawArray(1e-3 * content["s"].T, info).set_montage("easycap-M1")
     raw.filter(1, None).info["line_freq"] = 50
-    results = {"not cleaned": raw} | {k: run(raw) for k, run in METHODS.items()}
+    results = results_of(raw)
     for code, freq in ((33025, 13), (33027, 17), (33026, 21)):
         starts = content["EVENTPOS"][content["EVENTTYP"] == code].astype(int)
         windows = starts[:, np.newaxis] + np.arange(4 * 256, 8 * 256)
@@ -299,57 +299,22 @@ def motor():
             for name, x in seconds_of(raw).items()
         }
         choices = {"all": dict.fromkeys(calm, slice(None)), "no blink": calm}
-        results = {"not cleaned": raw} | {k: run(raw) for k, run in METHODS.items()}
+        results = results_of(raw)
         for seconds, used in choices.items():
             for method, result in results.items():
                 row = {"seconds": seconds, "method": method}
                 yield row | desynchronisation(result, used)
 
 
-def seeds():
-    """Give how far the result moves in µV, by the seed and by noise of 0.015 µV."""
-    for subject in range(1, 4):
-        raw = datasets.load_motor_imagery(subject, [3]).filter(1, None)
-        noise = np.random.default_rng(0).uniform(-15e-9, 15e-9, (64, raw.n_times))
-        rounded = mne.io.RawArray(raw.get_data() + noise, raw.info).set_annotations(
-            raw.annotations
-        )
-        first = ours(raw).get_data()
-        others = {"seed": mne_cica.clean(raw, rng=1)[0], "rounding": ours(rounded)}
-        for change, other in others.items():
-            apart = 1e6 * (other.get_data() - first)
-            yield {
-                "change": change,
-                "subject": subject,
-                "rms": apart.std(),
-                "largest": np.abs(apart).max(),
-            }
-
-
-# What each table is grouped by, and how its groups are summed up.
-CASES = {
-    erp: (["blinks", "form", "method"], "max"),
-    frontal: (["spread", "method", "events"], ["mean", "max"]),
-    coupling: (["channels"], "max"),
-    dipole: (["estimate", "method"], "mean"),
-    ssvep: (["Hz", "method"], "mean"),
-    motor: (["seconds", "method"], "mean"),
-    seeds: (["change"], "max"),
-}
-
 if __name__ == "__main__":
-    mne.set_log_level("ERROR")
-    warnings.simplefilter("ignore")
-    for case, (keys, summary) in CASES.items():
-        if case.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            table = pd.DataFrame(case())
-            table = table.drop(
-                columns=[c for c in ("subject", "channels") if c not in keys],
-                errors="ignore",
-            )
-            print(
-                case.__doc__,
-                table.groupby(keys, sort=False).agg(summary).round(2),
-                sep="\n",
-                flush=True,
-            )
+    main(
+        {
+            erp: ["blinks", "form", "method"],
+            frontal: ["spread", "method", "events"],
+            coupling: ["method"],
+            dipole: ["estimate", "method"],
+            ssvep: [],
+            motor: ["seconds", "method"],
+        },
+        ["mean", "max"],
+    )

@@ -4,7 +4,7 @@ The recording is simulated: 64 channels at 500 Hz, with blinks and mains. The co
 runs in a process whose address space is capped, which needs Linux. The files take
 8 bytes of disk for each sample, in a temporary folder.
 
-Usage: python benchmarks/night.py [HOURS [GIGABYTES [FLAG ...]]]
+Usage: python benchmarks/cleaning/night.py [HOURS [GIGABYTES [FLAG ...]]]
 """
 
 import os

@@ -1,8 +1,8 @@
-"""A simulated head whose brain signal and artefacts are known apart, for peers.py."""
+"""A simulated head whose brain signal and artefacts are known apart."""
 
 import mne
 import numpy as np
-from _heads import CAPS, unit
+from recordings import TEN_TWENTY
 from scipy import signal
 
 SFREQ, SECONDS, N_DIPOLES = 250.0, 120, 200
@@ -19,9 +19,15 @@ WAVES = np.array(
 )
 
 
+def unit(vectors):
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
 def make_info(n_channels):
     cap = "biosemi128" if n_channels == 128 else "biosemi64"
-    names = CAPS.get(n_channels) or mne.channels.make_standard_montage(cap).ch_names
+    names = TEN_TWENTY
+    if n_channels != len(names):
+        names = mne.channels.make_standard_montage(f"biosemi{n_channels}").ch_names
     types = ["eeg"] * len(names) + ["eog", "ecg"]
     return mne.create_info([*names, "EOG", "ECG"], SFREQ, types).set_montage(cap)
 
