@@ -11,6 +11,7 @@ from . import (
     viz,
 )
 from ._cleaning.core import clean
+from ._cleaning.findings import Finding
 from ._experts.estimator import CompetingExperts
 from ._io import read_ica
 from ._pipeline import use_in_bids_pipeline
@@ -24,6 +25,7 @@ __all__ = [
     "TDSEP",
     "CompetingExperts",
     "ComplexICA",
+    "Finding",
     "SpaceTimeICA",
     "SpectralICA",
     "clean",

@@ -45,21 +45,30 @@ ax.legend(loc="upper left")
 #
 # What was found
 # --------------
-# ``ica`` is the model behind this. *Independent component analysis* (ICA) splits a
-# recording into *components*: sources that each have a time course, and a *map* of how
-# they reach the electrodes. Detectors then look for artefacts, and note each as a
-# *finding*.
+# Each artefact is noted as a *finding*, with the evidence for it and the place that it
+# seems to come from.
 
 for finding in ica.findings_:
-    print(f"{finding.kind}, component {finding.component}:")
-    print(textwrap.fill(finding.evidence, initial_indent="  ", subsequent_indent="  "))
+    print(textwrap.fill(f"{finding.kind}: {finding.evidence}", subsequent_indent="  "))
+    print(textwrap.indent(textwrap.fill(f"Origin: {finding.origin}"), "  "))
 
 # %%
-# ``eog`` is the eyes, ``ecg`` the heart and ``line`` the hum of the mains. Component -1
-# means that the artefact makes up no single component. It is removed all the same.
+# ``eog`` is the eyes, ``ecg`` the heart and ``line`` the hum of the mains. One picture
+# shows all that was done. Its top rows mark the events of each kind. Below, each
+# channel has the colour of the kind that took most from it.
+
+ica.plot_cleaning(raw)
+
+# %%
+# Two things stay. *Spared* events looked like artefacts, but could come from the
+# cortex; ``ica.spared_`` lists them. Grey bars are faults of single electrodes, which
+# ``clean(raw, kinds="all")`` would repair.
 #
 # See why
 # -------
+# ``ica`` is also a model of *independent component analysis*. Its *components* are
+# sources, each with a time course and a *map* of how it reaches the electrodes. We ask
+# for the one that holds the blinks.
 
 blink = next(finding for finding in ica.findings_ if finding.kind == "eog")
 ica.plot_evidence(raw, blink.component)
@@ -73,15 +82,18 @@ ica.plot_evidence(raw, blink.component)
 # ``clean`` subtracts an artefact only when and where it occurs. We call that *targeted*
 # subtraction.
 #
-# See what changed
+# See what is left
 # ----------------
+# The summary measures each artefact before and after, in the channel where it was
+# largest. ``background`` is what the same measure would give with no artefact at all.
 
-mne_cica.metrics.summarize_cleaning(raw, cleaned).plot()
+summary = mne_cica.metrics.summarize_cleaning(raw, cleaned, ica=ica)
+columns = ["kind", "channel", "unit", "before", "after", "background"]
+print(summary.residuals[columns].round(1))
 
 # %%
-# Blue is power that went, for each channel and frequency band. Most went from the slow
-# bands of the frontal channels, where the blinks were. The lighter blue in all channels
-# is the heartbeat. Red is power that was added; ``clean`` warns if a channel grows.
+# Blinks and heartbeats are down to about that level. ``summary.trials`` counts the
+# usable trials of each condition, and ``summary.warnings`` says if much is left.
 #
 # Overrule it
 # -----------
@@ -103,5 +115,5 @@ ax.legend(["Heart left in", "Heart removed"], loc="upper right", ncols=2)
 # The spikes are back. ``clean(raw, kinds=("eog", "line"))`` would have looked for those
 # two kinds only, and ``ica.save("subject-ica.h5")`` keeps the model with its marks.
 #
-# :ref:`cleaning` explains the detectors, and what targeted subtraction means for
+# :ref:`cleaning` lists the kinds, and says what targeted subtraction means for
 # comparing conditions. The next two tutorials measure how much brain signal survives.

@@ -29,9 +29,9 @@ for finding in ica.findings_:
     print(f"Component {finding.component}: {finding.evidence}")
 
 # %%
-# :func:`~mne_cica.clean` fitted a model, looked for the heart and subtracted it from a
-# copy. A *finding* is its record of one artefact. A *component* is one source of the
-# model: a time course, and a map of how it reaches the sensors.
+# :func:`~mne_cica.clean` looked for the heart and subtracted it from a copy. A
+# :term:`finding` is its record of one artefact, and names the :term:`component` of the
+# model that holds it.
 #
 # See why
 # -------
@@ -114,4 +114,4 @@ print(f"{np.sum(passed * probe) / np.sum(probe**2):.0%} of the added signal is k
 
 # %%
 # :ref:`benchmarks` has the same two measures for MNE's ICA and for PCA-OBS, the usual
-# method in the scanner. :ref:`cleaning` explains the subtraction and its limits.
+# method in the scanner. :ref:`cleaning-method` explains the subtraction.
