@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -72,6 +73,7 @@ def imports(path, nodes=None):
             yield from ([*module.split("."), alias.name] for alias in node.names)
 
 
+@cache
 def parse(path):
     return ast.parse(path.read_text("utf-8"))
 

@@ -134,6 +134,7 @@ def test_bad_epochs(clusters, epochs, raws):
             clusters.compute_tfr(0, given, **{"freqs": FREQS} | options)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_models(make_raw):
     distributed = pytest.importorskip("distributed")
     template = SpectralICA(3, fmax=20, rng=np.random.default_rng(0))

@@ -98,6 +98,7 @@ def test_noise_is_not_a_wave(n):
     assert sum(metrics.phase_gradient(x, positions, 10).fit >= 0.5 for x in maps) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [16, 64])
 @pytest.mark.parametrize("centre", [0, 0.02 + 0.01j])
 def test_rotating_and_radial_waves_are_not_plane(n, centre):

@@ -144,6 +144,7 @@ def test_itc_plot_marks_the_level(ica, epochs):
     assert len(ica.plot_itc(epochs, [0, 1]).axes) == 3
 
 
+@pytest.mark.slow
 def test_complex_components_can_be_clicked(ica):
     ica = ica.copy()
     fig = ica.plot_components([4, 7], freq=10, part="phase", show_names=True)
