@@ -70,6 +70,7 @@ _CASE = Case((), unexplained=THRESHOLDS.unexplained, widespread=True)
 _NEIGHBOURS = 0.5
 # A frame's surroundings, in seconds, and the correlation of maps that are the same.
 _AROUND, _ALIKE = 1.5, 0.9
+_PLAINLY = 4.0
 _MOST_DIRECTIONS, _AT_ONCE, _N_USUAL = 12, 128, 40
 
 
@@ -239,7 +240,9 @@ def _evidence(
         axis=1
     )
     whole -= THRESHOLDS.recurring * ramp(again * frames.hop, *THRESHOLDS.recurs)
-    return np.minimum(evidence, whole[:, np.newaxis])
+    # In a frame that is plainly a movement, a smooth map is one of the movement's too.
+    whole = whole[:, np.newaxis]
+    return np.minimum(evidence + _PLAINLY * whole.clip(0), whole)
 
 
 def _brain_spans(found: _Bursts, frames: Frames) -> np.ndarray:

@@ -18,11 +18,15 @@ from .judge import Case, Noise
 _APART, _TAILS, _TAIL_POWER = 0.35, 0.8, 0.15
 # An event lasts while it has this share of its peak power.
 _EDGE = 0.02
+# A peak with less than this share of a strong one's power is no event.
+_FAINT = 2e-3
 # The seconds over which the subtraction fades out around one that is spared.
 _FADE = 0.06
 # The background reaches this multiple of its usual power by chance. Beyond that, slow
 # waves of these powers over an event's own count against it, by up to this evidence.
 _CHANCE, _COMPANY, _AGAINST = 1.5, (0.2, 0.5), 2.0
+# They do not count against a map that has this much evidence of its own.
+_PLAIN = 0.5
 # Power is followed at no more than about this rate, in Hz.
 _RATE = 50.0
 
@@ -57,8 +61,8 @@ class Peaks:
         peaks = (
             signal.find_peaks(np.pad(power, 1), height, distance=_APART * rate)[0] - 1
         )
-        if len(peaks):  # what is left of rounding is no event
-            peaks = peaks[power[peaks] > 1e-6 * np.quantile(power[peaks], 0.9)]
+        if len(peaks):
+            peaks = peaks[power[peaks] > _FAINT * np.quantile(power[peaks], 0.9)]
         middles = np.r_[0, (peaks[1:] + peaks[:-1] + 1) // 2, len(power)]
         extents = np.empty((len(peaks), 2), int)
         for k, peak in enumerate(peaks):
@@ -169,14 +173,13 @@ def screen(
         variances *= block.background.calm if band == SLOW else 1
         noise = Noise(block.background.of(band), variances / INDEPENDENT[band])
         evidence = block.judge.weigh(maps, case, known, noise, whiten=True).evidence
-        if known is None:  # the model's maps alone are too rough for that
-            evidence = np.maximum(
-                evidence, block.judge.weigh(maps, case, None, noise).evidence
-            )
+        if known is None or band == SLOW:
+            plain = block.judge.weigh(maps, case, None, noise).evidence
+        if known is None:  # the model's maps alone are too rough for whitening
+            evidence = np.maximum(evidence, plain)
         if band == SLOW:
-            evidence -= _AGAINST * ramp(
-                company(block, course, peaks.samples), *_COMPANY
-            )
+            others = ramp(company(block, course, peaks.samples), *_COMPANY)
+            evidence -= _AGAINST * others * ramp(plain, _PLAIN, 0)
         spared = evidence + suspicion(course, peaks.samples) < 0
     if spared.any():
         middles = (peaks.samples[1:] + peaks.samples[:-1]) // 2

@@ -111,7 +111,9 @@ class Residuals:
         per_sample = INDEPENDENT[self.band] * 2 * self.frames.hop / values.shape[2]
         energy = total * per_sample / np.median(self._usual)
         size = np.sum((self._white @ found) ** 2) - 1.5 * len(self._white) / energy
-        if size * THRESHOLDS.alone > 1:
+        own = self.maps[:, index] / (self._filters[index] @ self.maps[:, index])
+        rest = np.sum((found - own) ** 2) - 1.5 * np.trace(self.cov) / energy
+        if max(size - 1, rest / (own @ own)) > 1 / THRESHOLDS.alone - 1:
             return None
         strongest = self._left[start:stop, index].argmax()
         power, peak = self._left[start + strongest, index], spans[strongest].mean()

@@ -17,7 +17,7 @@ class Thresholds:
         The power that it must reach where no map can be judged. A focal discharge may
         show in one channel of a few, but is not that large.
     alone : float
-        The share of its whitened map that the one electrode must explain.
+        The share of its map, plain or whitened, that the one electrode must explain.
     common : float
         The share of its plain map that all channels must have in common, if it is the
         reference electrode's.

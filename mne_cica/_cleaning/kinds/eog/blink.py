@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from ...._dsp.evoked import MIN_EVENTS, quiet_averages
-from ...._dsp.segments import Segments
+from ...._dsp.segments import Segments, runs
 from ...._dsp.spatial import (
     SpatialFilters,
     chance_factor,
@@ -25,7 +25,7 @@ _MAX_ERROR, _INDEPENDENT = 0.04, 8.0
 # and the map is free of their responses already.
 _LOCKED = 0.06
 # A blink's further maps must lean to the eyes by this much.
-_MIN_FOCUS = 1.0
+_MIN_FOCUS = 0.7
 # Background that leaks into a filter averages out over trials, and a response does not.
 # So it counts this many times; more would make the filter hinge on the map's errors.
 _RESPONSE_WEIGHT, _MAX_FOCUS = 15.0, 1.0
@@ -72,10 +72,17 @@ def _followers(
     count = min((factors > least).sum(), THRESHOLDS.followers, len(rest) // 4)
     lead = (blink.filter @ view.slow.data) ** 2 @ blink.active / blink.active.sum()
     most = THRESHOLDS.follower_share * lead * (blink.map @ blink.map)
+    # A large wave that met a few blinks by chance is not in the usual one.
+    squares = (others.filters[:count] @ rest @ view.unlocked) ** 2
+    each = [
+        squares[:, start:stop].mean(axis=1) for start, stop in runs(blink.active > 0.5)
+    ]
+    usual = np.median(each, axis=0) if each else np.zeros(count)
     return [
         values
-        for factor, values in zip(factors[:count], others.maps.T, strict=False)
+        for factor, power, values in zip(factors, usual, others.maps.T, strict=False)
         if (factor - 1) * (values @ values) < most
+        and power > THRESHOLDS.follower_recurs * factor
         and not focus_of(values, view.zones) < _MIN_FOCUS
     ]
 

@@ -64,10 +64,10 @@ class Thresholds:
     """
 
     band: tuple[float, float] = (0.03, 7.0)
-    excess: tuple[float, float] = (2.0, 3.5)
+    excess: tuple[float, float] = (3.0, 5.0)
     steepest: float = 0.02
     step: float = 12.0
-    steps: float = 0.05
+    steps: float = 0.1
     misfit: float = 0.2
     surrogate: float = 1.0
     error: float = 0.2

@@ -37,6 +37,8 @@ class Thresholds:
     follower, followers : float, int
         Lids and eyeballs move apart, so a blink has up to so many further maps. Each
         must rise by this factor more than chance.
+    follower_recurs : float
+        Its power in the median blink, over that in the mean one.
     follower_share : float
         The most power that one has, over the blink's. More is another source.
     """
@@ -58,6 +60,7 @@ class Thresholds:
     least_share: float = 0.02
     follower: float = 1.5
     followers: int = 5
+    follower_recurs: float = 0.25
     follower_share: float = 0.3
 
 
