@@ -20,6 +20,8 @@ _SAME = 0.3
 # Ordinary waves are spared all the time. Those are reported that reach this multiple of
 # the channels' usual amplitude, as their root mean square.
 _STRIKING = 2.5
+# Where muscle and mains begin, in Hz. The filter of a slow event would amplify them.
+_FMAX = 24.0
 # Independent samples per second.
 _INDEPENDENT = 40.0
 
@@ -64,7 +66,11 @@ def spared_findings(
         ):
             continue
         spatial = least_leak(values[:, np.newaxis], white)
-        params = bursts.measure(context, spatial, Rule())
+        params = bursts.measure(
+            context,
+            spatial,
+            Rule(fmax=np.inf if "muscle" in kind.case.rivals else _FMAX),
+        )
         count = f"{len(chosen)} event{'s' * (len(chosen) > 1)}"
         findings.append(
             Finding(

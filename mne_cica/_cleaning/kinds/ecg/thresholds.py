@@ -43,7 +43,7 @@ class Thresholds:
     sharp: tuple[float, float] = (0.15, 0.33)
     misfit: float = 0.25
     qrs: float = 0.6
-    large: float = 0.05
+    large: float = 0.3
     clock: float = 0.004
     steady: float = 0.025
     memory: float = 0.2

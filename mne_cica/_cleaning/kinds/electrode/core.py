@@ -109,13 +109,16 @@ def _faults(block: Block) -> Correction:
         len(events),
         THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
     )
+    drifts: set[int] = set()
     seen: set[tuple[int, int, float]] = set()
     for _ in range(_N_ROUNDS):
         found = [
             c for band in bands for c in band.candidates(least) if c[:3] not in seen
         ]
         seen |= {candidate[:3] for candidate in found}
-        events += (judged := judge_faults(found, block))
+        slow = judge_faults([c for c in found if c.band == SLOWEST], block)
+        judged = slow + judge_faults([c for c in found if c.band != SLOWEST], block)
+        events, drifts = events + judged, drifts | {id(event) for event in slow}
         if all(event.fate == "spared" for event in judged):
             break
         for band in bands:
@@ -132,7 +135,9 @@ def _faults(block: Block) -> Correction:
         [bands[SLOW].maps[:, used] * scales[:, None], np.eye(len(scales))[:, failed]]
     )
     return Correction(
-        maps, np.vstack([courses, jumps]), _listed(events, block, bands[SLOW].frames)
+        maps,
+        np.vstack([courses, jumps]),
+        _listed(_without_tails(events, drifts), block, bands[SLOW].frames),
     )
 
 
@@ -201,6 +206,20 @@ def _during(frames: Frames, events: Sequence[Event], n_maps: int) -> np.ndarray:
             spans_of([e for e in faults if e.source == index])
         )
     return mask
+
+
+def _without_tails(events: list[Event], drifts: set[int]) -> list[Event]:
+    """Leave out the slow tails of brief faults, which would list a pop as ten seconds."""
+    brief = [e for e in events if id(e) not in drifts and e.fate != "spared"]
+    return [
+        event
+        for event in events
+        if id(event) not in drifts
+        or not any(
+            e.source == event.source and 0 < e.peak - event.onset < event.duration
+            for e in brief
+        )
+    ]
 
 
 def _listed(events: list[Event], block: Block, frames: Frames) -> list[Event]:

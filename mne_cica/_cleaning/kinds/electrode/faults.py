@@ -191,11 +191,11 @@ def referenced_caps(block: Block) -> tuple[np.ndarray, ...]:
 
 
 def _overlapping(candidates: Sequence[Candidate]) -> list[list[int]]:
-    """Group those of one electrode that overlap; the long slowest frames stay apart."""
+    """Group those of one electrode that overlap."""
     groups: list[list[int]] = []
-    keys = [(c.fault, c.band == SLOWEST, c.onset) for c in candidates]
+    keys = [(c.fault, c.onset) for c in candidates]
     for k in sorted(range(len(keys)), key=keys.__getitem__):
-        same = groups and keys[groups[-1][0]][:2] == keys[k][:2]
+        same = groups and keys[groups[-1][0]][0] == keys[k][0]
         if same and candidates[k].onset < max(candidates[j].end for j in groups[-1]):
             groups[-1].append(k)
         else:

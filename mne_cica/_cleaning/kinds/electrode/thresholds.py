@@ -32,7 +32,7 @@ class Thresholds:
         Shorter data are held against the stored background, and not their own.
     """
 
-    begins: float = 10.0
+    begins: float = 15.0
     lasts: float = 4.0
     repaired: tuple[float, float] = (1.5, 4.0)
     unjudged: float = 300.0

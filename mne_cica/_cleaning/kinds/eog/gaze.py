@@ -49,9 +49,9 @@ class Thresholds:
     step, steps : float
         The power of a slope over that around it that makes a step, and the steps in a
         second that show eyes in motion.
-    misfit : float
-        The share of that map that the eyes may leave unexplained; beyond it the head
-        model's map serves.
+    misfit : (float, float)
+        The share of that map that the eyes may leave unexplained, for up and down and
+        for sideways. Beyond it the source stays.
     surrogate, error : float
         The weights of the model's cortex, and of each channel's own noise, beside the
         data's covariance.
@@ -68,7 +68,7 @@ class Thresholds:
     steepest: float = 0.02
     step: float = 12.0
     steps: float = 0.1
-    misfit: float = 0.2
+    misfit: tuple[float, float] = (0.1, 0.2)
     surrogate: float = 1.0
     error: float = 0.2
     spared: float = 10.0
@@ -100,10 +100,11 @@ def detect(context: Context) -> Detection:
     unfiltered = unfiltered.like(unfiltered.data / context.scales[:, np.newaxis])
     findings = []
     for head in heads:
-        spatial, controls, stepping = _filters(context, head, whole)
+        spatial, controls, steps = _filters(context, head, whole)
         gains, ratios = _gains(context, unfiltered, spatial.filters, controls)
         # Eyes that make steps hold their gaze in between, however large the drift is.
-        gains[stepping, :2] = 1
+        gains[steps > THRESHOLDS.steps, :2] = 1
+        gains[np.isnan(steps)] = 0
         gains *= _is_ocular(context, whole, spatial)[:, np.newaxis]
         sizes = np.median(np.abs(context.sources(spatial).data), axis=1)
         leak = (1.48 * sizes) ** 2 / ratios[:, 2:].mean(axis=1).clip(1)
@@ -161,7 +162,10 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
 def _filters(
     context: Context, head: Head, whole: Segments
 ) -> tuple[SpatialFilters, np.ndarray, np.ndarray]:
-    """Return the sources for up and for sideways, controls, and which make steps."""
+    """Return the sources for up and for sideways, controls, and each one's steps.
+
+    Those are for each second; NaN if its map was not the eyes'.
+    """
     slow, n = slow_part(whole.like(whole.data[head.rows])), len(context.scales)
     model, common = np.zeros((2, n, n))
     for space in context.judge.spaces:
@@ -182,17 +186,17 @@ def _filters(
     cov = covariance(slow.data, 1 + THRESHOLDS.spared * brain)
     white = whitening(cov + prior, np.inf)
     slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1]))
-    stepping = np.zeros(2, bool)
+    steps = np.full(2, np.nan)
     for index in (0, 1):
         for _ in range(_N_ITER):
             found, count = _map_at_steps(slopes, guesses, maps, index, brain)
             seen = (head.spread(found, n) * context.scales)[:, np.newaxis]
-            if not context.judge.misfit(seen, CASE.rivals)[0] < THRESHOLDS.misfit:
+            if (
+                not context.judge.misfit(seen, CASE.rivals)[0]
+                < THRESHOLDS.misfit[index]
+            ):
                 break
-            maps[:, index], stepping[index] = (
-                found,
-                count > THRESHOLDS.steps * slow.duration,
-            )
+            maps[:, index], steps[index] = found, count / slow.duration
             guesses[index] = least_leak(maps, white).filters[index]
     filters = least_leak(maps, white).filters
     controls = model[:: -(-len(model) // _N_CONTROLS)] @ white.filters.T @ white.filters
@@ -200,7 +204,7 @@ def _filters(
     return (
         SpatialFilters(head.spread(filters.T, n).T, head.spread(maps, n)),
         controls,
-        stepping,
+        steps,
     )
 
 
