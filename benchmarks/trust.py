@@ -5,13 +5,10 @@ Usage: python benchmarks/trust.py [SECTION ...]
 
 import itertools
 import sys
-import warnings
 
 import mne
 import numpy as np
 import pandas as pd
-from mne.preprocessing import ICA
-from mne_icalabel import label_components
 from scipy.optimize import linear_sum_assignment
 
 from mne_cica import ComplexICA, SpectralICA, datasets, metrics
@@ -71,44 +68,9 @@ def likeness(first, second):
     return np.abs(first.conj().T @ second)
 
 
-def real():
-    """How near the real model is to the complex one, and ICLabel's labels to MNE's."""
-    warnings.filterwarnings("ignore", "The provided")
-    for title, raw in recordings((1, 2, 3)):
-        raw.set_eeg_reference()
-        fit_params = {"ortho": False, "extended": True, "tol": 1e-3}
-        peers = [
-            ICA(20, method="picard", fit_params=fit_params, rng=seed).fit(raw)
-            for seed in (0, 1)
-        ]
-        models = {c.__name__: c(20, rng=0).fit(raw) for c in (SpectralICA, ComplexICA)}
-        theirs = np.array(label_components(raw, peers[0], "iclabel")["labels"])
-        for name, ica in (models | {"MNE, another seed": peers[1]}).items():
-            labels = np.array(label_components(raw, ica, "iclabel")["labels"])
-            cosines = likeness(peers[0].get_components(), ica.get_components())
-            order = linear_sum_assignment(cosines, maximize=True)[1]
-            close = cosines[np.arange(20), order] > 0.9
-            line = (
-                f"{title}, {name}: {close.sum()} maps match MNE's, of which "
-                f"{(labels[order] == theirs)[close].sum()} have its label; "
-                f"{(labels[order] == theirs).sum()} of all 20"
-            )
-            if name in models:
-                held = captured(ica)
-                line += f"; real maps hold {held[0]:.2f} (first), {np.median(held):.2f}"
-            print(line, flush=True)
-
-
-def captured(ica):
-    """Return the share of each component's power that lies along its real map."""
-    real = ica.get_components() * ica.pre_whitener_
-    cosines = [likeness(real, maps).diagonal() for maps in ica.mixing_matrices_]
-    return np.average(np.square(cosines), axis=0, weights=ica.band_power_)
-
-
 if __name__ == "__main__":
     mne.set_log_level("ERROR")
-    sections = {f.__name__: f for f in (gain, stability, real)}
+    sections = {f.__name__: f for f in (gain, stability)}
     for section in sys.argv[1:] or sections:
         print(f"== {section}")
         sections[section]()

@@ -37,6 +37,11 @@ ica.plot_components(range(5), freq=10)
 # - **A gradual change of hue:** some electrodes peak later than others. Lower phase is
 #   later. At 10 Hz a cycle lasts 100 ms, so π/2 is 25 ms.
 #
+# A map gets such lags only if the data show them, which ``lags_supported_`` records:
+
+print(np.flatnonzero(ica.lags_supported_[ica.freqs_ == 10][0]))
+
+# %%
 # One cycle, in pictures
 # ----------------------
 # We take a blink, and of the five maps above the one with the largest *non-real share*:
@@ -59,7 +64,7 @@ for row, (name, values) in zip(axes, examples.items(), strict=True):
         ax.set_title(f"{ms:g} ms")
 
 # %%
-# Red is positive and blue negative. The blink fades to almost nothing at 25 ms, and
+# Red is positive and blue negative. The blink fades to nothing at 25 ms, and
 # comes back with the other sign. The alpha field never vanishes: it changes its shape
 # on the way. Here it is in motion.
 
@@ -116,5 +121,5 @@ ica.plot_across_frequencies(blink, freqs=[2, 6, 10, 22, 36, 60], part="complex")
 # which the component stands out most. A blink is slow, and its match is high in the low
 # bands. Where the match is low the map may hold another source, so do not read it.
 #
-# Noise, too, gives any map some spread of hue. Before you interpret one, check that it
-# would come back in another recording; :ref:`tut-trust` shows how.
+# Before you interpret a map, check that it would come back in another recording;
+# :ref:`tut-trust` shows how.

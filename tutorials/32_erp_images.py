@@ -35,13 +35,14 @@ epochs = mne.Epochs(
 # %%
 # Which component follows the event?
 # ----------------------------------
-# :class:`~mne_cica.ComplexICA` fits the frequencies that we name, each on its own.
+# :class:`~mne_cica.ComplexICA` fits the frequencies that we name. A brief response in
+# one band is no rhythm, so we lower ``shrinkage``, which ties a band to the others.
 #
 # *Inter-trial coherence* (ITC) measures how alike the phase is over trials. Draw each
 # trial's phase as an arrow of length one: ITC is the length of the mean arrow. It is 1
 # if all agree, and near 0 if they scatter. We plot the three components with the most.
 
-ica = ComplexICA(n_components=20, freqs=[5, 10, 20], rng=0).fit(raw)
+ica = ComplexICA(n_components=20, freqs=[5, 10, 20], shrinkage=0.3, rng=0).fit(raw)
 itc = ica.compute_itc(epochs, freqs=5)  # an AverageTFR, with components as channels
 ranked = itc.data.max(axis=(1, 2)).argsort()[::-1]
 ica.plot_itc(epochs, picks=ranked[:3], freqs=5)
@@ -62,8 +63,8 @@ pick = ranked[0]
 ica.plot_erp_image(epochs, pick, freq=5, sort_by="rt", vmax=10, title="All trials")
 
 # %%
-# - **Left:** the map's magnitude, and its *imaginary part*, the field a quarter of a
-#   cycle away from the main one. A standing source has none.
+# - **Left:** the map. If it has lags, its magnitude is drawn with its *imaginary part*,
+#   the field a quarter of a cycle away from the main one.
 # - **Middle:** power, in decibels (dB) above its mean before the event. 3 dB is twice
 #   that power, and 10 dB ten times. It rises around the button press.
 # - **Right:** phase. It is *demodulated*: the steady advance of a 5 Hz rhythm is taken

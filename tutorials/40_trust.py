@@ -5,9 +5,9 @@
 Which components to trust
 ===========================
 
-Twenty components in ten frequency bands are two hundred complex maps, and noise gives
-each some spread of phase. Were complex maps worth fitting? Which components would we
-find again? And does anything really travel? :ref:`trust` has the methods.
+Twenty components in ten frequency bands are two hundred maps. Were lags worth fitting?
+Which components would we find again? And does anything really travel? :ref:`trust` has
+the methods.
 """
 
 # %%
@@ -35,10 +35,11 @@ print(ours[["gain", "net_gain"]].mean().round(2).to_string())
 # Ordinary, time-domain ICA has one matrix for all bands, and is far behind. But most of
 # that gap closes if its sources are merely *whitened* in each band, that is, made
 # uncorrelated there. This is the zero line, and the fair rival. Our ``net_gain`` over
-# it is what separating sources band by band adds, a small part of the whole ``gain``,
-# and above the alpha band about nothing. Real-map ICA is fitted per band too, but may
-# not use phase. It falls behind in the alpha band, where the channels are coupled with
-# a lag. PCA, principal component analysis, only decorrelates.
+# it is what separating sources adds to the description of one band: here next to
+# nothing. A good description and good sources are different things, and the next check
+# is about the second. Real-map ICA may not use phase. It falls behind in the alpha
+# band, where the channels are coupled with a lag. PCA, principal component analysis,
+# only decorrelates.
 #
 # Which components come back?
 # ---------------------------
@@ -50,16 +51,16 @@ stability = metrics.stability(ica, raw, n_splits=3, rng=0)
 stability.plot()
 
 # %%
-# One column is bright, the blink, and a few are middling. For the rest, four minutes
-# are too little: together they hold real activity, but it can be divided among them in
-# many ways, so their single maps should not be read.
+# The brightest columns are the blink and several alpha rhythms. The dark ones hold real
+# activity together, but it can be divided among them in many ways, so their single maps
+# should not be read. ``order`` puts those that repeat best first.
 #
 # The table lists each component's spectral peak: the band that stands highest, in dB,
 # above the *1/f background*, the smooth fall of power with frequency that all EEG has.
 
 table = metrics.component_table(ica, stability)
-columns = ["component", "stability", "peak_freq", "peak_height", "non_real_share"]
-print(table.nlargest(6, "stability")[columns].round(2).to_string(index=False))
+columns = ["component", "stability", "peak_freq", "peak_height", "lags_supported"]
+print(table.loc[stability.order()[:6], columns].round(2).to_string(index=False))
 
 # %%
 # Does anything travel?
@@ -110,7 +111,7 @@ waves.plot(picks=range(4))
 
 # %%
 # A component has one map, so each direction takes one. Both references give the same
-# answer: near 4 m/s, towards 90 degrees (the nose) and −90 degrees. In the maps, hue is
+# two: near 4 m/s, towards 90 degrees (the nose) and −90 degrees. In the maps, hue is
 # phase and strength of colour is magnitude. The arrow is the direction of a *plane
 # wave*, one with straight fronts, and the grey wedge behind it, here a narrow one, is
 # the 95 % interval of that direction. The pattern would also name what the data cannot

@@ -12,7 +12,7 @@ from .._mne import logger, warn
 from .._parallel import single_blas_thread
 from .._recordings.channels import SensorSpace, fit_sensor_space
 from .._recordings.recording import Recording, kind_of
-from .._recordings.survey import Survey, survey
+from .._recordings.survey import PSDSummary, summarise_psd
 from .._types import Fittable
 from ..solvers._whitening import count_components
 from .model import Model
@@ -34,7 +34,7 @@ class Problem:
         How many components to find; within the rank.
     decim : int
         How much the user allows the data to be thinned.
-    survey : Survey
+    psd : PSDSummary
         Their spectra.
     """
 
@@ -42,7 +42,7 @@ class Problem:
     space: SensorSpace
     n_components: int
     decim: int
-    survey: Survey
+    psd: PSDSummary
 
     def solved(self, kind: type[_Model], maps: np.ndarray, **own: object) -> _Model:
         """Return the model that has these real maps, and a method's ``own`` fields.
@@ -51,7 +51,7 @@ class Problem:
         variance, in their final order.
         """
         recording, space = self.recording, self.space
-        power = space.variances[: self.n_components] @ self.survey.spectra
+        power = space.variances[: self.n_components] @ self.psd.spectra
         fields = {
             "info": recording.make_info(),
             "current_fit": recording.kind,
@@ -60,7 +60,7 @@ class Problem:
             "reject": copy.deepcopy(recording.reject),
             "drop_inds": recording.dropped if recording.screened else None,
             "mean": space.mean,
-            "spectrum": sharpen_lines(self.survey.freqs, power),
+            "spectrum": sharpen_lines(self.psd.freqs, power),
         }
         return kind(**fields, **_instantaneous(space, maps), **own)  # type: ignore[arg-type]
 
@@ -85,7 +85,9 @@ def pose_problem(
                 "to separate. Ask for more, add channels, or mark large ones as bad."
             )
         logger.info(f"Selecting {count} components; the rank is {space.rank}")
-        return Problem(recording, space, count, decim, survey(recording, space, count))
+        return Problem(
+            recording, space, count, decim, summarise_psd(recording, space, count)
+        )
 
 
 def _within_pca(

@@ -47,7 +47,7 @@ def mean_spectra(
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class PSDSummary:
     """A first look at the data, from segments that are spread over them.
 
     Attributes
@@ -68,7 +68,7 @@ class Survey:
     jump_limits: np.ndarray
 
 
-def survey(recording: Recording, space: SensorSpace, n: int) -> Survey:
+def summarise_psd(recording: Recording, space: SensorSpace, n: int) -> PSDSummary:
     """Measure the spectra of ``n`` principal components, and how channels jump."""
     whitener, mean = space.whitener(n), space.mean[:, np.newaxis]
     stride, coarse = max(int(recording.sfreq / SURVEY_RATE), 1), []
@@ -80,4 +80,4 @@ def survey(recording: Recording, space: SensorSpace, n: int) -> Survey:
     freqs, spectra = mean_spectra(recording, _SEGMENT, _MAX_SEGMENTS, whiten)
     types = np.array(recording.inst.get_channel_types(recording.picks))
     limits = jump_limits(np.array(coarse), recording.sfreq / stride, types)
-    return Survey(freqs, spectra, len(coarse), limits)
+    return PSDSummary(freqs, spectra, len(coarse), limits)

@@ -35,7 +35,7 @@ from .fields import from_version_1
 from .fit.core import Recipe, fit_model
 from .fit.options import complete_fit_params, resolve_settings
 from .model import BandModel
-from .specificity import keep_specific
+from .specificity import revise_eog
 
 # The broadband fit is worth this many frames per component.
 _SHRINKAGE = 3.0
@@ -178,7 +178,8 @@ class FrequencyICA(CleaningICA):
 
         A large source correlates with every channel. So with ``measure="zscore"``, a
         component other than a channel's best is left out unless its share of that
-        channel is three times its share of a usual one.
+        channel is three times its share of a usual one. Nor can such a source hide the
+        best.
 
         Parameters
         ----------
@@ -204,16 +205,18 @@ class FrequencyICA(CleaningICA):
             return found, scores
         names = [ch_name] if isinstance(ch_name, str) else ch_name
         names = names or [inst.ch_names[k] for k in mne.pick_types(inst.info, eog=True)]
-        kept = set(found)
         rows = zip(names, np.atleast_2d(scores), strict=False)
         keys = {f"eog/{k}/{name}": row for k, (name, row) in enumerate(rows)}
         if keys and keys.keys() <= self.labels_.keys():
+            level = 3.0 if isinstance(threshold, str) else threshold
+            level = np.inf if len(found) else level  # nothing is hidden
             for key, row in keys.items():
-                self.labels_[key] = keep_specific(
-                    self._model, self.labels_[key], row, l_freq, h_freq
+                self.labels_[key] = revise_eog(
+                    self._model, self.labels_[key], row, level, l_freq, h_freq
                 )
-            kept = {k for key in keys for k in self.labels_[key]}
-        self.labels_["eog"] = [k for k in found if k in kept]
+            kept = {int(k) for key in keys for k in self.labels_[key]}
+            best = np.abs(np.atleast_2d(scores)).max(axis=0)
+            self.labels_["eog"] = sorted(kept, key=lambda k: -best[k])
         return self.labels_["eog"], scores
 
     def get_sources_tfr(

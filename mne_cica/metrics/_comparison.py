@@ -98,7 +98,8 @@ def compare_models(
     fitted on the other folds, within the same broadband principal components, and
     scored by :func:`held_out_likelihood`. They are each band's PCA; time-domain ICA;
     that ICA whitened anew, which is the least change that makes its sources
-    uncorrelated in a band; and ICA of each band with real maps and with complex ones.
+    uncorrelated in a band; and ICA of each band with real maps and with complex ones,
+    which are whitened likewise if that suits the training data.
     Bands at zero or the Nyquist frequency, and those of lower rank, are left out.
 
     Parameters
@@ -141,7 +142,13 @@ def compare_models(
         with single_blas_thread():
             for b in bands:
                 known, new = (x[b][0] + 1j * x[b][1] for x in (train, test))
-                matrices = _baselines(initial, known) + [f[b].unmixing for f in fits]
+                matrices = _baselines(initial, known) + [
+                    _best([own, _decorrelated(own, known, is_real)], known)
+                    for is_real, own in (
+                        (True, fits[0][b].unmixing),
+                        (False, fits[1][b].unmixing),
+                    )
+                ]
                 place = {"freq": ica.freqs_[b], "fold": fold}
                 rows += [place | row for row in _score(matrices, known, new)]
     return ModelComparison(pd.DataFrame(rows))
@@ -161,10 +168,20 @@ def _baselines(initial: Initialisation, train: np.ndarray) -> list[np.ndarray]:
     targets = [adjoint(white @ maps) for maps in both]
     targets += [filters @ np.linalg.inv(white) for filters in broadband]
     whitened = [nearest_unitary(unit_rows(x)) @ white for x in targets]
-    return [pca] + [
-        max(versions, key=lambda x: held_out_likelihood(x, train, train))
-        for versions in (broadband, whitened)
-    ]
+    return [pca, _best(broadband, train), _best(whitened, train)]
+
+
+def _best(versions: list[np.ndarray], train: np.ndarray) -> np.ndarray:
+    return max(versions, key=lambda x: held_out_likelihood(x, train, train))
+
+
+def _decorrelated(unmixing: np.ndarray, train: np.ndarray, real: bool) -> np.ndarray:
+    """Return the least change of some filters that whitens their sources."""
+    sources = unmixing @ train
+    unmixing = unmixing / np.linalg.norm(sources, axis=1, keepdims=True)
+    cov = unit_rows(sources) @ adjoint(unit_rows(sources))
+    variances, axes = np.linalg.eigh(cov.real if real else cov)
+    return axes / np.sqrt(variances.clip(1e-12)) @ adjoint(axes) @ unmixing
 
 
 def _score(

@@ -164,8 +164,8 @@ def _log_volume(unmixing: np.ndarray, **data: np.ndarray) -> float:
 
 def _log_power(values: np.ndarray) -> np.ndarray:
     magnitude = np.abs(values).astype(float)
-    floor = 1e-8 * magnitude.mean(axis=1, keepdims=True)
-    return 2 * np.log(np.maximum(magnitude, floor + 1e-150))
+    least = 1e-8 * magnitude.mean(axis=1, keepdims=True)
+    return 2 * np.log(np.maximum(magnitude, least + 1e-150))
 
 
 def _log_student(

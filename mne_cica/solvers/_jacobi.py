@@ -51,13 +51,13 @@ def joint_diagonalize(
     stack = np.array(matrices.transpose(1, 2, 0), dtype=float, order="C")
     rotation = np.eye(n)
     # Below this, the angle of a pair is decided by rounding errors.
-    floor = 1e-24 * np.sum(stack**2)
+    least = 1e-24 * np.sum(stack**2)
     firsts = [np.arange(max(s - n + 1, 0), (s + 1) // 2) for s in range(1, 2 * n - 2)]
     n_iter, largest = 0, np.inf
     while n_iter < max_iter and largest > tol:
         n_iter, largest = n_iter + 1, 0.0
         for total, first in enumerate(firsts, 1):
-            angles = _angles(stack, first, total - first, floor)
+            angles = _angles(stack, first, total - first, least)
             for p, angle in zip(first.tolist(), angles.tolist(), strict=True):
                 largest = max(largest, abs(angle))
                 if abs(angle) > tol:
@@ -66,13 +66,13 @@ def joint_diagonalize(
 
 
 def _angles(
-    stack: np.ndarray, p: np.ndarray, q: np.ndarray, floor: float
+    stack: np.ndarray, p: np.ndarray, q: np.ndarray, least: float
 ) -> np.ndarray:
     """Return the best angle for each pair of rows."""
     gap, off = stack[p, p] - stack[q, q], 2 * stack[p, q]
     gap2, off2 = np.einsum("ij,ij->i", gap, gap), np.einsum("ij,ij->i", off, off)
     angles = np.arctan2(2 * np.einsum("ij,ij->i", gap, off), gap2 - off2) / 4
-    return np.where(off2 > floor, angles, 0.0)
+    return np.where(off2 > least, angles, 0.0)
 
 
 def _rotate(

@@ -7,7 +7,7 @@ from scipy import ndimage
 from ..._checks import format_freqs
 from ..._dsp.response import merge_ranges
 from ..._mne import logger, warn
-from ..._recordings.survey import Survey
+from ..._recordings.survey import PSDSummary
 from ..._selection import check_range
 from .core import Bands
 from .planning import Request, between
@@ -25,14 +25,14 @@ _DRIFT = 2.0
 
 
 def keep_filled(
-    request: Request, bands: Bands, survey: Survey, info: mne.Info
+    request: Request, bands: Bands, psd: PSDSummary, info: mne.Info
 ) -> Bands:
     """Leave out the bands that a filter has emptied; named ones with a warning."""
-    power = survey.spectra.mean(axis=0)
+    power = psd.spectra.mean(axis=0)
     # Spectral lines must not set the level that counts as full.
     smooth = ndimage.median_filter(power, 5, mode="nearest")
     if request.freqs is None:
-        low, high = _pass_band(survey.freqs, smooth, info)
+        low, high = _pass_band(psd.freqs, smooth, info)
         inside = between(
             bands.freqs,
             low if request.fmin is None else 0,
@@ -42,8 +42,8 @@ def keep_filled(
         bands = bands.select(inside if inside.any() else np.array([nearest]))
     offsets = np.outer(bands.widths, np.linspace(-0.5, 0.5, 21))
     grid = bands.freqs[:, np.newaxis] + offsets
-    excess = power / _empty_level(survey.freqs, smooth)
-    keep = np.interp(grid, survey.freqs, excess).mean(axis=1) > 1
+    excess = power / _empty_level(psd.freqs, smooth)
+    keep = np.interp(grid, psd.freqs, excess).mean(axis=1) > 1
     if not keep.any():
         raise ValueError(
             f"The data have no power at {format_freqs(bands.freqs)}: a filter has "
@@ -55,13 +55,11 @@ def keep_filled(
     return bands.select(keep)
 
 
-def is_filled(survey: Survey, freqs: np.ndarray) -> np.ndarray:
+def is_filled(psd: PSDSummary, freqs: np.ndarray) -> np.ndarray:
     """Return at which frequencies a filter has left any data."""
-    power = survey.spectra.mean(axis=0)
+    power = psd.spectra.mean(axis=0)
     smooth = ndimage.median_filter(power, 5, mode="nearest")
-    return (
-        np.interp(freqs, survey.freqs, power / _empty_level(survey.freqs, smooth)) > 1
-    )
+    return np.interp(freqs, psd.freqs, power / _empty_level(psd.freqs, smooth)) > 1
 
 
 def named_ranges(request: Request, bands: Bands) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._dsp.peaks import background, summits
 from ..._ica.fitting import Problem
-from ..._recordings.survey import Survey, segment_starts
+from ..._recordings.survey import PSDSummary, segment_starts
 from ...solvers._planes import adjoint
 from .core import Bands
 
@@ -51,7 +51,7 @@ def pool_bins(bins: Bands, problem: Problem) -> Bands:
     steady = min(
         _STEADY_FRAMES * problem.n_components / per_bin, _STEADY_WIDTH / spacing
     )
-    lines = np.round(find_lines(problem.survey) / spacing).astype(int)
+    lines = np.round(find_lines(problem.psd) / spacing).astype(int)
     spectra, count = _cross_spectra(bins, problem)
     runs: list[Run] = []
     for first, last in _contiguous(numbers):
@@ -61,16 +61,16 @@ def pool_bins(bins: Bands, problem: Problem) -> Bands:
     return replace(bins, freqs=(first + last - 1) / 2 * spacing, n_bins=last - first)
 
 
-def find_lines(survey: Survey) -> np.ndarray:
+def find_lines(psd: PSDSummary) -> np.ndarray:
     """Return the frequencies of the narrow peaks, the strongest first."""
-    if len(survey.freqs) < 3:
+    if len(psd.freqs) < 3:
         return np.empty(0)
-    reach = max(round(_LINE_FLANK / survey.freqs[1]), 4)
-    power, count = survey.spectra[:64], survey.n_segments
+    reach = max(round(_LINE_FLANK / psd.freqs[1]), 4)
+    power, count = psd.spectra[:64], psd.n_segments
     ratio = (power / background(power, reach, gap=1).clip(1e-300)).max(axis=0)
     peaks = summits(ratio, _LINE_RATIO + 5 / np.sqrt(count) + 20 / count)
-    peaks = peaks[survey.freqs[peaks] > _EDGES[_N_SINGLE]]
-    return survey.freqs[peaks][np.argsort(-ratio[peaks])][:_MOST_LINES]
+    peaks = peaks[psd.freqs[peaks] > _EDGES[_N_SINGLE]]
+    return psd.freqs[peaks][np.argsort(-ratio[peaks])][:_MOST_LINES]
 
 
 def _contiguous(numbers: np.ndarray) -> list[Run]:

@@ -89,7 +89,7 @@ def fit_model(
     recording, space = problem.recording, problem.space
     info, n = recording.make_info(), problem.n_components
     with single_blas_thread():
-        bands = keep_filled(request, planned, problem.survey, info)
+        bands = keep_filled(request, planned, problem.psd, info)
         if request.adaptive:
             bands = pool_bins(bands, problem)
         depths = choose_depths(bands, recording, n)
@@ -123,7 +123,7 @@ def fit_model(
         reach=reach,
         freq_ranges=reach.clip(max=recording.sfreq / 2),
         support=support,
-        jump_limits=problem.survey.jump_limits,
+        jump_limits=problem.psd.jump_limits,
         fitted_mixing=np.empty(0),
         window=bands.window,
         window_length=bands.window_length,

@@ -11,7 +11,7 @@ from ..._ica.fitting import Problem
 from ..._parallel import single_blas_thread
 from ..._recordings.channels import fit_sensor_space
 from ..._recordings.recording import Recording, kind_of, remove_spans
-from ..._recordings.survey import survey
+from ..._recordings.survey import summarise_psd
 from ..._types import Fittable
 from ...solvers._planes import join_layers, split_bands
 from ...solvers._solve import Settings
@@ -97,7 +97,7 @@ class Resampler:
             )
         space = replace(space, rank=n) if shared_pca else space
         self._problem = Problem(
-            self.recording, space, n, 1, survey(self.recording, space, n)
+            self.recording, space, n, 1, summarise_psd(self.recording, space, n)
         )
         n_inputs = recipe.count_inputs(self._problem)
         self.whitener, self.colorer = space.whitener(n_inputs), space.colorer(n_inputs)

@@ -118,8 +118,8 @@ def fit_variances(
     n_inputs = len(initial.maps)
     size = count_dimensions(n, n_inputs)
     framing = plan_frames(problem, bands, size)
-    filled = is_filled(problem.survey, framing.freqs)
-    plan = plan_bins(bands, framing.freqs, filled, find_lines(problem.survey))
+    filled = is_filled(problem.psd, framing.freqs)
+    plan = plan_bins(bands, framing.freqs, filled, find_lines(problem.psd))
     n_values = len(plan.shared) * len(framing.starts)
     size = max(n, min(size, n_values // _VALUES_PER_DIMENSION))
     spectra, levels = collect_spectrogram(

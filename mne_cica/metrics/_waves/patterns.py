@@ -70,8 +70,8 @@ def name_pattern(
 
 
 def _beats(first: float, second: float, noise: float) -> bool:
-    floor = _HEAD_MISFIT + _NOISE_LEFT * noise
-    return _CLEARLY * (first + floor) < second + floor
+    baseline = _HEAD_MISFIT + _NOISE_LEFT * noise
+    return _CLEARLY * (first + baseline) < second + baseline
 
 
 @lru_cache(maxsize=16)
