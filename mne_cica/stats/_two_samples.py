@@ -10,6 +10,9 @@ from scipy import fft, special
 # The noise of successive trials is white, or white plus a first-order autoregression:
 # the shares of the variance that the latter may have, and its coefficients.
 _SHARES, _COEFFICIENTS = (0.15, 0.4, 0.7, 0.95), (0.5, 0.8, 0.95, 0.99)
+# The prior probability of white noise. More gains power for conditions that come in
+# blocks, and lets more drift pass for an effect.
+_WHITE = 0.2
 _N_FOLDS, _N_REPEATS = 5, 10
 # Permutations are tested in batches of this many, to bound the memory.
 _BATCH = 250
@@ -91,8 +94,8 @@ def _noise_models(n_trials: int) -> list[tuple[float, np.ndarray]]:
         for share in _SHARES
         for rho in _COEFFICIENTS
     ]
-    white = (0.5, np.ones(n_trials - 1))
-    return [white, *((0.5 / len(drifting), spectrum) for spectrum in drifting)]
+    white = (_WHITE, np.ones(n_trials - 1))
+    return [white, *(((1 - _WHITE) / len(drifting), spectrum) for spectrum in drifting)]
 
 
 def _welch(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
