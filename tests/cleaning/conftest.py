@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 import mne_cica
+from mne_cica._cleaning.origin.judge import Judge
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 NAMES = TEN_TWENTY.split()
@@ -189,12 +190,17 @@ class Person(Scalp):
 
     def kept(self, signal, *parts, leads=False, **options):
         """The share of a signal that cleaning leaves, and the model."""
-        without, with_it = (self.raw(*parts, x, leads=leads) for x in (0, signal))
-        cleaned, ica = mne_cica.clean(with_it, rng=0, **options)
-        other = mne_cica.clean(without, rng=0, **options)[0]
-        left, signal = cleaned.get_data("eeg") - other.get_data("eeg"), signal[:-2]
-        signal = signal - signal.mean(axis=1, keepdims=True)
-        return np.sum(left * signal) / np.sum(signal**2), ica
+        raw = self.raw(signal, *parts, leads=leads)
+        cleaned, ica = mne_cica.clean(raw, rng=0, **options)
+        return self.share(cleaned, signal), ica
+
+    def share(self, cleaned, signal):
+        left = cleaned.get_data("eeg") - self.brain[:-2]
+        signal = signal[:-2] - signal[:-2].mean(axis=1, keepdims=True)
+        return np.sum(left * signal) / np.sum(signal**2)
+
+    def away_from_blinks(self, times):
+        return times[np.abs(np.c_[times] - self.blink_times).min(axis=1) > 0.9]
 
     def _brain(self):
         courses = np.vstack([self.noise(192, 3), 2 * self.noise(8, (9, 11))])
@@ -241,8 +247,7 @@ def complete():
     apart = abs(np.c_[person.blink_times] - person.jolt_times).min(axis=1) > 1.5
     person.blink_times = person.blink_times[apart]
     person.parts["eog"] = person.blinks(person.blink_times)
-    times = person.onsets(3, 5)
-    person.spike_times = times[abs(np.c_[times] - person.blink_times).min(axis=1) > 0.9]
+    person.spike_times = person.away_from_blinks(person.onsets(3, 5))
     spikes = 2e-4 * person.spikes(person.spike_times)
     person.parts["spikes"] = person.source(person.under("Fp1 F3"), spikes)
     kinds = "eog", "electrode", "motion", "tension", "gaze", "spikes"
@@ -258,6 +263,23 @@ def switch(monkeypatch):
         for name, value in values.items():
             assert hasattr(thresholds, name)
             monkeypatch.setitem(vars(thresholds), name, value)
+
+    return change
+
+
+@pytest.fixture
+def blind(monkeypatch):
+    """Make the judge convict all sources, or all single events, or both."""
+    weigh = Judge.weigh
+
+    def change(sources=False, events=False):
+        def convict(self, maps, case, known=None, noise=None, *args, **kwargs):
+            verdict = weigh(self, maps, case, known, noise, *args, **kwargs)
+            if sources if noise is None else events:
+                return verdict._replace(evidence=np.full(maps.shape[1], 20.0))
+            return verdict
+
+        monkeypatch.setattr(Judge, "weigh", convict)
 
     return change
 

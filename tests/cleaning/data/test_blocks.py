@@ -1,0 +1,80 @@
+"""How the data are read and divided does not change the result."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from mne_cica import clean
+from mne_cica._cleaning.data import block
+from mne_cica._dsp import segments
+
+pytestmark = pytest.mark.slow
+
+
+def test_blocks_leave_no_seam(complete, monkeypatch):
+    person, dirty, cleaned, ica = complete
+    monkeypatch.setattr(block, "_SECONDS", (20.0, 20.0))
+    parts = ica.apply(dirty.copy(), targeted=True)
+    truth = person.raw("spikes")
+    assert (
+        person.removed(parts, dirty, truth) > person.removed(cleaned, dirty, truth) - 1
+    )
+    steps = np.abs(np.diff(parts.get_data() - cleaned.get_data())).max(axis=0)
+    assert steps.any()
+    for seam in (3200, 6400):
+        around = np.delete(steps[seam - 160 : seam + 320], [159, 319])
+        assert steps[[seam - 1, seam + 159]].max() < 1.5 * around.max()
+
+
+def test_a_raw_that_is_not_loaded(complete, tmp_path):
+    dirty = complete[1]
+    dirty.save(tmp_path / "a_raw.fif", fmt="double")
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif")
+    result, _ = clean(raw, kinds="all", rng=0)
+    assert not raw.preload
+    loaded, _ = clean(raw.load_data(), kinds="all", rng=0)
+    assert_array_equal(result.get_data(), loaded.get_data())
+
+
+def test_any_number_of_threads(complete, monkeypatch):
+    monkeypatch.setattr(
+        segments, "_SHARED_VALUES", 2**14
+    )  # or all is too small to share
+    one, three = (clean(complete[1], kinds="all", n_jobs=n)[0] for n in (1, 3))
+    assert_array_equal(one.get_data(), three.get_data())
+
+
+def test_runs_with_different_bad_channels(person):
+    dirty, truth = person.raw("eog"), person.raw()
+    runs, truths = (
+        [raw.copy().crop(start, start + 29.9) for start in (0, 30)]
+        for raw in (dirty, truth)
+    )
+    for run, name in zip(runs, ("F3", "P4"), strict=True):
+        run[name] = person.rng.normal(0, 5e-4, run.n_times)
+        run.info["bads"] = [name]
+    results, ica = clean(runs, kinds="eog", rng=0)
+    assert len(ica.ch_names) == 19
+    for result, run, own in zip(results, runs, truths, strict=True):
+        bads = run.info["bads"]
+        assert result.info["bads"] == bads
+        assert_array_equal(result.get_data(bads), run.get_data(bads))
+        sound = (raw.copy().drop_channels(bads) for raw in (result, run, own))
+        assert person.removed(*sound) > 10
+    (finding,) = ica.findings_
+    apart = np.abs(np.c_[person.blink_times] - finding.events).min(axis=1)
+    assert np.quantile(apart, 0.9) < 0.2
+
+
+def test_runs_that_do_not_belong_together(person):
+    raw = person.raw().crop(0, 10)
+    epochs = mne.make_fixed_length_epochs(raw, preload=True)
+    for runs, error, message in (
+        ([], ValueError, "empty"),
+        ([raw, epochs], TypeError, "all be Raw"),
+        ([raw, raw.copy().resample(100)], ValueError, "one rate"),
+        ([raw, raw.copy().drop_channels("Cz")], ValueError, "Run 1 lacks"),
+    ):
+        with pytest.raises(error, match=message):
+            clean(runs)

@@ -1,0 +1,113 @@
+"""The kinds that "all" adds, and blinks that hardly stand out."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from mne_cica import TDSEP, clean, read_ica
+
+pytestmark = pytest.mark.slow
+# The least dB by which each must fall, counting lost brain signal as error.
+LEAST = {"electrode": 10, "motion": 12, "tension": 10, "gaze": 5}
+
+
+def cut(raw):
+    return mne.make_fixed_length_epochs(raw, 3.0, preload=True)
+
+
+@pytest.mark.parametrize(
+    ("form", "suffix"), [(lambda raw: raw, "h5"), (cut, "fif")], ids=["raw", "epochs"]
+)
+@pytest.mark.parametrize("kind", LEAST)
+def test_each_goes_and_is_stored(person, tmp_path, kind, form, suffix):
+    dirty, truth = form(person.raw(kind)), form(person.raw())
+    cleaned, ica = clean(dirty, kinds=kind, rng=0)
+    # The tail of a pop is an offset of the next epoch, where nothing shows its origin.
+    least = 5 if (kind, form) == ("electrode", cut) else LEAST[kind]
+    assert person.removed(cleaned, dirty, truth) > least
+    ica.save(path := tmp_path / f"a-ica.{suffix}")
+    (finding,), (stored,) = ica.findings_, (back := read_ica(path)).findings_
+    assert stored.kind == kind
+    assert (stored.channels, stored.origin) == (finding.channels, finding.origin)
+    assert_array_equal(stored.durations, finding.durations)
+    again = back.apply(dirty.copy(), targeted=True)
+    assert_array_equal(again.get_data(), cleaned.get_data())
+
+
+def test_all_at_once(complete):
+    person, dirty, cleaned, ica = complete
+    assert {finding.kind for finding in ica.findings_} == {"eog", *LEAST}
+    assert person.removed(cleaned, dirty, person.raw("spikes")) > 8
+    assert not ica.unhandled_
+
+
+def test_the_brain_alone_is_left_alone(person):
+    cleaned, _ = clean(raw := person.raw(), kinds="all", rng=0)
+    assert (cleaned.get_data() - raw.get_data()).var() < 0.01 * raw.get_data().var()
+
+
+def test_the_default_says_what_all_would_take(person):
+    raw = person.raw("electrode", "motion", "tension")
+    with mne.utils.catch_logging(verbose="info") as log:
+        cleaned, ica = clean(raw, rng=0)
+        assert log.getvalue().count("kinds='all' would remove") == 3
+    assert "P3" in ica.unhandled_["electrode"] and "T8" in ica.unhandled_["tension"]
+    assert ica.unhandled_["motion"].startswith("2 movements")
+    for kind in ("electrode", "motion"):
+        assert person.share(cleaned, person.parts[kind]) > 0.9
+
+
+def test_a_repair_keeps_to_its_channel_time_and_bands(person):
+    hiss = person.at("C4", 1e-4 * person.noise(1, (40, 70))[0] * person.during(20, 26))
+    hiss = mne.filter.filter_data(hiss, 160, 40, None)
+    cleaned, ica = clean(raw := person.raw(hiss), kinds="electrode", rng=0)
+    assert ica.findings_[0].channels == ("C4",)
+    change = cleaned.get_data() - raw.get_data()
+    assert np.abs(np.delete(change, 10, axis=0)).max() < 1e-12
+    assert np.abs(change[10, ~person.during(17, 29)]).max() < 1e-7
+    slow = mne.filter.filter_data(change[10], 160, None, 6)
+    assert slow.std() < 0.05 * person.brain[10].std()
+    assert person.removed(cleaned, raw, person.raw()) > 15
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_a_channel_that_is_bad_throughout_is_the_users_once_marked(person, marked):
+    raw = person.raw(person.at("Pz", 2e-4 * person.noise(1, 20)[0]))
+    raw.info["bads"] = ["Pz"] * marked
+    cleaned, _ = clean(raw, kinds="electrode", rng=0)
+    assert cleaned.info["bads"] == raw.info["bads"]
+    if marked:
+        assert_array_equal(cleaned.get_data("Pz"), raw.get_data("Pz"))
+    else:
+        error = cleaned.get_data("Pz")[0] - person.brain[14]
+        error = mne.filter.filter_data(error, 160, 1, None)
+        assert error.std() < 0.5 * person.brain[14].std()
+
+
+@pytest.mark.parametrize("rise", [8])
+def test_a_bad_reference_electrode(person, rise):
+    course = np.convolve(person.parts["electrode"][13], np.ones(rise) / rise, "same")
+    pops = person.source(np.ones(19), course)
+    cleaned, ica = clean(raw := person.raw(pops), kinds="electrode", rng=0)
+    assert person.removed(cleaned, raw, person.raw()) > 10
+    assert len(ica.findings_[0].channels) == 19
+
+
+@pytest.mark.parametrize(
+    ("gaps", "size"), [((2, 5), 0.5), ((0.5, 0.85), 1.0)], ids=["small", "frequent"]
+)
+def test_blinks_that_hardly_stand_out(person, gaps, size):
+    """They have 75 µV, or come 90 times a minute."""
+    raw = person.raw(size * person.blinks(person.onsets(*gaps))).filter(1, None)
+    cleaned, _ = clean(raw, rng=0)
+    assert person.removed(cleaned, raw, person.raw().filter(1, None)) > 8
+
+
+def test_a_steady_component_that_the_user_excludes_goes(person):
+    raw, truth = (person.raw(*x).filter(1, None) for x in (["tension"], []))
+    ica = TDSEP().fit(raw)
+    sources = ica.get_sources(raw).get_data()
+    likeness = np.corrcoef(person.parts["tension"][11], sources)[0, 1:]
+    ica.exclude = [int(np.abs(likeness).argmax())]
+    assert person.removed(ica.apply(raw.copy(), targeted=True), raw, truth) > 10

@@ -1,0 +1,165 @@
+"""Each guard keeps a signal of the brain that is lost without it."""
+
+from functools import partial
+
+import mne
+import numpy as np
+import pytest
+
+from mne_cica import clean
+from mne_cica._cleaning.kinds import KINDS
+
+# Without a guard, cleaning may do anything.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Cleaning added")]
+
+
+def guarded(person, signal, *parts, off, **options):
+    """Assert that a signal stays, and that it does not once a guard is off."""
+    share, ica = person.kept(signal, *parts, **options)
+    off()
+    without = person.kept(signal, *parts, **options)[0]
+    assert share == pytest.approx(1, abs=0.1)
+    assert without < min(share - 0.15, 0.8)
+    return ica
+
+
+def guarded_later(person, signal, kind, blind):
+    """The same for single events, which a filter has not met and so lets through."""
+    ica, raw = clean(person.raw(kind), kinds=kind, rng=0)[1], person.raw(kind, signal)
+    share = person.share(ica.apply(raw.copy(), targeted=True), signal)
+    blind(events=True)
+    without = person.share(ica.apply(raw, targeted=True), signal)
+    assert share == pytest.approx(1, abs=0.1)
+    assert without < 0.8
+
+
+def slow_waves(person, under, times, size=2e-4):
+    """Waves with the very shape of a blink, so that only their map tells them apart."""
+    return person.source(person.under(under, 0.7), size * person.bumps(times, 0.07))
+
+
+def broadband(person, pattern, size, times):
+    course = person.noise(1, (30, 70))[0] * person.bumps(times, 0.25)
+    return person.source(pattern, size * course)
+
+
+def test_the_judge_of_ocular_sources(person, blind, switch):
+    signal = slow_waves(person, "F3 Fz F4", person.onsets(2, 5))
+    blind(events=True)
+
+    def off():
+        blind(sources=True, events=True)
+        switch(KINDS["eog"].thresholds, misfit=1.0)
+
+    guarded(person, signal, kinds="eog", off=off)
+
+
+def test_the_judge_of_ocular_events(person, blind):
+    times = person.away_from_blinks(person.onsets(3, 5))
+    signal = slow_waves(person, "Fp1 Fp2 Fz", times)
+    guarded_later(person, signal, "eog", blind)
+
+
+@pytest.mark.parametrize("shape", ["spike", "rhythm"])
+def test_the_shape_decides_where_the_map_cannot(person, switch, shape):
+    if shape == "spike":
+        course = person.spikes(person.away_from_blinks(person.onsets(2, 4)))
+    else:
+        course = person.rhythm(person.onsets(6, 10), 2.2, 0.6)
+    signal = person.source(person.under("Fp1 Fp2", 0.72), 2e-4 * course)
+    guarded(
+        person,
+        signal,
+        kinds="eog",
+        off=lambda: switch(KINDS["eog"].thresholds, misshapen=(0.0, 0.0)),
+    )
+
+
+def test_the_judge_of_periodic_discharges(person, blind, switch):
+    signal = person.source(
+        person.under("T7", 0.65), 1e-4 * person.spikes(person.onsets(0.9, 1.1))
+    )
+
+    def off():
+        blind(sources=True)
+        switch(KINDS["ecg"].thresholds, misfit=2.0)
+
+    ica = guarded(person, signal, kinds="ecg", off=off)
+    (spared,) = ica.spared_
+    assert spared.kind == "ecg" and "left temporal" in spared.origin
+
+
+def test_no_heart_keeps_time_like_a_clock(person, switch):
+    """This has the heart's own map and shape, and comes with a flashing screen."""
+    flashes = person.bumps(np.arange(1, 59, 0.725), 0.01)
+    signal = person.source((person.places - person.centre)[:, 0], 6e-4 * flashes)
+    off = partial(switch, KINDS["ecg"].thresholds, clock=0.0)
+    guarded(person, signal, kinds="ecg", off=off)
+
+
+def test_a_wave_from_deep_in_the_head_is_too_slow_for_a_heart(person, switch):
+    pattern = person.dipoles([0, 0, 0.1], np.array([0.0, 0.2, 1.0]))
+    signal = person.source(
+        pattern, 1e-4 * person.bumps(person.onsets(0.85, 1.15), 0.04)
+    )
+    off = partial(switch, KINDS["ecg"].thresholds, sharp=(-2.0, -1.0))
+    guarded(person, signal, kinds="ecg", off=off)
+
+
+def test_the_judge_of_broadband_gamma(person, blind):
+    signal = broadband(person, person.under("C3"), 1.2e-5, person.onsets(3, 6))
+    blind(events=True)
+    guarded(person, signal, kinds="muscle", off=lambda: blind(True, True))
+
+
+def test_the_judge_of_gamma_beside_a_muscle(person, blind):
+    times = person.onsets(2, 4)
+    times = times[np.interp(times, person.times, person.bursts) < 0.01]
+    signal = broadband(person, person.under("T7 T8", 0.6), 1e-5, times)
+    guarded_later(person, signal, "muscle", blind)
+
+
+def test_a_gamma_rhythm_is_too_narrow_for_muscle(person, switch, blind):
+    blind(sources=True, events=True)
+    course = mne.filter.filter_data(
+        person.rng.normal(size=9600), 160, 42, 50, None, "auto", 3, 3
+    )
+    course *= person.bumps(person.onsets(3, 6), 0.3) / course.std()
+    signal = person.source(person.under("T7", 0.7), 4e-5 * course)
+    off = partial(switch, KINDS["muscle"].thresholds, breadth=-1.0)
+    guarded(person, signal, kinds="muscle", off=off)
+
+
+def test_the_judge_of_slow_waves_beside_a_gaze(person, blind):
+    signal = slow_waves(person, "F7 Fp1", person.onsets(4, 8))
+    guarded_later(person, signal, "gaze", blind)
+
+
+def test_the_judge_of_a_spike_under_one_electrode(person, blind, switch):
+    spikes = person.spikes(person.onsets(4, 9))
+    signal = person.source(person.under("C3", 0.82), 2e-4 * spikes)
+
+    def off():
+        blind(events=True)
+        switch(KINDS["electrode"].thresholds, alone=1e-9)
+
+    guarded(person, signal, "electrode", kinds="electrode", off=off)
+
+
+def test_the_judge_of_large_waves_that_do_not_repeat(person, blind):
+    times = np.array([8.0, 30.0, 42.0])
+    course = person.bumps(times + 0.4, 0.17, 0.6) - person.bumps(times, 0.11)
+    signal = person.source(person.under("Fz Cz F3 F4", 0.6), 3e-4 * course)
+    guarded(person, signal, "motion", kinds="motion", off=lambda: blind(events=True))
+
+
+def test_the_judge_of_slow_frontal_activity(person, blind):
+    course = person.noise(1, (0.3, 1.5))[0]
+    signal = person.source(person.under("Fp1 Fp2 F3 F4", 0.65), 5e-5 * course)
+    guarded(person, signal, kinds="gaze", off=lambda: blind(True, True))
+
+
+def test_the_judge_of_steady_gamma(person, blind):
+    course = np.diff(person.noise(1, (25, 70))[0], prepend=0)
+    signal = person.source(person.under("P3"), 4e-6 * course)
+    guarded(person, signal, kinds="tension", off=lambda: blind(sources=True))
