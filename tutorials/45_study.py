@@ -137,7 +137,7 @@ figure, axes = plt.subplot_mosaic(
 )
 for side, (head, ax), marker in zip(SITES, ("ab", "cd"), "os", strict=True):
     values, info = clusters.mean_map(side)
-    values = values.real * np.sign(values.real[info.ch_names.index(SITES[side])])
+    values = values.real * np.sign(values.real[info.ch_names.index("Fz")])
     mne.viz.plot_topomap(values, info, axes=axes[head], contours=0, show=False)
     axes[head].set_title(f"{side}, n = {len(clusters.members(side))}", size=10)
 
