@@ -52,18 +52,19 @@ def short_power(sources: np.ndarray) -> np.ndarray:
 
 
 def steadiness(spectra: np.ndarray) -> np.ndarray:
-    """Return for each source, from 0 to 1, whether its variances are those of the rest.
+    """Return how steady each source is, (2, n_sources), from 0 to 1.
 
-    The logarithm of their ratio then does not correlate between neighbouring blocks,
-    beyond what the overlap of frames and sampling error give.
+    The first row is of its own variance, and the second of that over the median of all.
+    The logarithm of a steady one does not correlate between neighbouring blocks, beyond
+    what the overlap of frames and sampling error give.
     """
     power = np.array([short_power(run).mean(axis=0) for run in _runs(spectra)])
     logs = np.log(power + 0.01 * power.mean(axis=(0, 2), keepdims=True) + 1e-30)
     logs -= logs.mean(axis=(0, 2), keepdims=True)
-    logs -= np.median(logs, axis=1, keepdims=True)
-    later = np.roll(logs, logs.shape[-1] // LONG_BLOCKS, axis=-1)
     chance = _OVERLAP_BIAS + 0.5 / np.sqrt(logs[:, 0].size)
-    excess = (logs * later).mean(axis=(0, 2)) - chance
+    logs = np.array([logs, logs - np.median(logs, axis=1, keepdims=True)])
+    later = np.roll(logs, logs.shape[-1] // LONG_BLOCKS, axis=-1)
+    excess = (logs * later).mean(axis=(1, 3)) - chance
     return (1 - excess / _OVERLAP_BIAS).clip(0, 1)
 
 

@@ -57,4 +57,7 @@ def test_only_sources_without_variances_of_their_own_are_steady():
     rng, variances = np.random.default_rng(0), np.ones((16, 7, 320))
     variances[:, 0] = rng.exponential(size=40).repeat(8)
     variances[:4, 1] = 5
-    assert steadiness(spectra(rng, variances)).tolist() == [0, 0, 1, 1, 1, 1, 1]
+    wanted = [0, 0, 1, 1, 1, 1, 1]
+    assert steadiness(spectra(rng, variances)).tolist() == [wanted, wanted]
+    variances *= rng.exponential(size=40).repeat(8)
+    assert steadiness(spectra(rng, variances)).tolist() == [[0] * 7, wanted]

@@ -57,6 +57,19 @@ def test_sources_that_differ_in_no_variance_keep_the_time_domain_fit(draw):
     assert max(metrics.amari_index(w, mixing) for w in ica.unmixing_matrices_) < 0.025
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_source_that_dwarfs_the_rest_gets_one_component(seed):
+    rng = np.random.default_rng(0)
+    levels = np.exp(0.5 * rng.normal(size=(15, 80))).repeat(128, axis=1)
+    brain = rng.normal(size=(16, 15)) @ (levels * rng.normal(size=(15, N_TIMES)))
+    bursts = rng.normal(size=N_TIMES) * (np.sin(np.arange(N_TIMES) / 70) > 0.6)
+    muscle = 200 * np.outer(np.exp(-np.abs(np.arange(16) - 7)), bursts)
+    raw = as_raw(brain + muscle).filter(20, 50)
+    left = SpectralICA(rng=seed).fit(raw).apply(raw.copy(), exclude=[0]).get_data()
+    error = left - as_raw(brain).filter(20, 50).get_data()
+    assert error.var() < 0.002 * raw.get_data().var()
+
+
 @both
 def test_a_rhythm_that_pca_would_drop_is_found(cls):
     rng = np.random.default_rng(0)

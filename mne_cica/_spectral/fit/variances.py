@@ -30,9 +30,10 @@ _OVERSIZE, _MOST_DIMENSIONS, _VALUES_PER_DIMENSION = 2, 64, 60
 # of a section, and to the lags of a band.
 _SHARED_VALUES, _SECTION_VALUES, _LAG_VALUES = 0.3, 8.0, 1.0
 # Variances cannot tell steady sources of one spectrum apart, but the broadband fit can
-# if one is this far from Gaussian. Such a pair keeps its start, so if more than the
-# second share of its sources are steady, that fit is made in full.
-_NON_GAUSSIAN, _MANY_STEADY = 0.02, 0.75
+# if one is this far from Gaussian. Such a pair keeps its start.
+_NON_GAUSSIAN = 0.02
+# That fit is made in full if this share of its sources is steady, or the second alike.
+_MANY_STEADY, _MOST_ALIKE = 0.4, 0.75
 # The shared matrix is only a start, so its tolerance is this many times wider.
 _ROUGHER = 3.0
 
@@ -187,12 +188,15 @@ def _begin(
     start, sources = solver.start(
         bins, np.hstack([initial.maps, np.eye(n_inputs, size)[:, n:]])
     )
-    steady, known = np.zeros((2, size))
-    steady[start.present] = steadiness(sources)
-    if initial.thorough is not None and steady[:n].mean() > _MANY_STEADY:
-        return _begin(solver, bins, initial.thorough(), size)
+    steady, alike, known = np.zeros((3, size))
+    steady[start.present], alike[start.present] = steadiness(sources)
+    if initial.thorough is not None:
+        # What a quick fit has left mixed looks steady too, so nothing is held to that.
+        if steady[:n].mean() > _MANY_STEADY or alike[:n].mean() > _MOST_ALIKE:
+            return _begin(solver, bins, initial.thorough(), size)
+        return start, sources, np.zeros((size, size))
     known[:n] = initial.non_gaussianity > _NON_GAUSSIAN
-    return start, sources, np.outer(steady, steady) * np.maximum.outer(known, known)
+    return start, sources, np.outer(alike, alike) * np.maximum.outer(known, known)
 
 
 def _add_lags(
