@@ -138,6 +138,7 @@ def _draw_map(ax: Axes, evidence: Evidence) -> None:
         ax.set_title(f"Map ({scalp.ch_type})")
         return
     rows = np.sort(np.argsort(-evidence.sizes, kind="stable")[:_MAX_BARS])
+    rows = rows[evidence.sizes[rows] >= 1e-3 * evidence.sizes.max()]
     ax.barh(np.arange(len(rows)), evidence.sizes[rows] / (evidence.sizes.max() or 1))
     names = [evidence.info["ch_names"][row] for row in rows]
     ax.set_yticks(np.arange(len(rows)), names, parse_math=False, fontsize="small")

@@ -83,10 +83,13 @@ class _View:
         pieces = remove_spans(recording.pieces(), holes)
         lengths, onsets = np.diff(pieces)[:, 0], pieces[:, 0] / self.sfreq
         self._axis = Segments(np.empty((0, 0)), self.sfreq, lengths, onsets)
-        self._finite, self.spans = (
-            _samples(pieces),
-            remove_spans(recording.spans, holes),
-        )
+        self.spans = remove_spans(recording.spans, holes)
+        if not len(self.spans):
+            raise ValueError(
+                "There is nothing to show: every sample is annotated as bad, zero or "
+                "held. Give the data in which the artefacts were found."
+            )
+        self._finite = _samples(pieces)
         self.good = np.zeros(recording.n_times, bool)
         self.good[_samples(self.spans)] = True
 
@@ -164,14 +167,15 @@ class _View:
         return lost
 
     def _before(self, finding: Finding, channel: int) -> np.ndarray:
-        """Return a channel as a finding meets it: without those that go earlier."""
+        """Return a channel without the earlier findings, and the others of a kind."""
         values = np.zeros(self.recording.n_times)
         for start, data in self.recording.blocks(spans=self.recording.pieces()):
             values[start : start + data.shape[1]] = data[channel]
+        is_earlier = True
         for other, parts in self.parts.items():
-            if other is finding:
-                break
-            if parts and parts[0].role == "removed":
+            is_earlier &= other is not finding
+            alike = other is not finding and other and other.kind == finding.kind
+            if (is_earlier or alike) and parts and parts[0].role == "removed":
                 values -= self._lost(other, channel)
         return values
 
@@ -277,7 +281,7 @@ class _View:
             signs ^= signs.mean() > 0.5
             if signs.mean() > 0.2:
                 values[:, signs] *= -1
-                title += f", {signs.sum()} of them inverted"
+                title += f", {signs.sum()} inverted"
         return Curves(lags / self.sfreq, values.sum(axis=1) / counts, title)
 
     def _levels(self, pair: np.ndarray) -> Curves:

@@ -65,6 +65,8 @@ def test_nothing_marked_and_bad_input(case):
     assert ica.copy().unmark(kinds=["eog", "line"]).plot_evidence(raw) == []
     with pytest.raises(ValueError, match="picks"):
         ica.plot_evidence(raw, 19)
+    with pytest.raises(ValueError, match="nothing to show"):
+        ica.plot_evidence(raw.copy().apply_function(lambda x: 0 * x))
     with pytest.raises(TypeError, match="Evoked"):
         ica.plot_evidence(mne.make_fixed_length_epochs(raw).average())
 

@@ -1,12 +1,14 @@
 """The annotations and the picture say what was done, to which channel and when."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_cica import TDSEP, clean
+from mne_cica import TDSEP, clean, read_ica
 from mne_cica._cleaning.data import block
 from mne_cica._cleaning.evidence.picture import _COLOURS
 
@@ -147,3 +149,34 @@ def test_the_picture_of_epochs_and_of_a_marked_component(make_raw):
             method(epochs.average())
         with pytest.raises(RuntimeError, match="fit"):
             getattr(TDSEP(), method.__name__)(epochs)
+
+
+def assert_parts_add_up(ica, raw):
+    total = np.zeros((len(ica.ch_names), raw.n_times))
+
+    def see(part):
+        for channel, row in enumerate(total if part.role == "removed" else ()):
+            row[part.samples] += part.of(channel)
+
+    ica._follow(ica._to_follow(raw), see, ica.spared_)
+    taken = raw.get_data("eeg") - ica.apply(raw.copy(), targeted=True).get_data("eeg")
+    assert_allclose(total, taken, atol=1e-9)
+
+
+def test_what_is_shown_is_what_apply_takes(complete):
+    ica = complete[3].copy().remove_spared(0)
+    ica.exclude.append(ica.n_components_ - 1)
+    assert_parts_add_up(ica, complete[1])
+
+
+@pytest.mark.slow
+def test_a_model_of_the_first_release():
+    folder = Path(__file__).parents[2] / "data"
+    ica = read_ica(folder / "v2-all-kinds-SpectralICA-ica.h5")
+    types = ["eeg"] * 9 + ["ecg", "misc"]
+    info = mne.create_info([*ica.ch_names, "ECG", "ACC"], 160.0, types)
+    with np.load(folder / "v2-all-kinds-results.npz") as stored:
+        raw = mne.io.RawArray(1e-7 * stored["input"], info)
+    assert_parts_add_up(ica, raw)
+    assert {"eog", "ecg", "muscle"} <= set(ica.get_annotations(raw).description)
+    assert len(ica.plot_evidence(raw)) == len(ica.findings_)
