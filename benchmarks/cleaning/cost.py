@@ -76,8 +76,8 @@ def measure(method, path):
     return time.process_time() - start, peak_bytes() - base
 
 
-def compare(methods, repeats):
-    raw = mne_cica.datasets.load_motor_imagery(2, [3, 4, 7]).crop(0, SECONDS)
+def compare(methods, subject, repeats):
+    raw = mne_cica.datasets.load_motor_imagery(subject, [3, 4, 7]).crop(0, SECONDS)
     data = np.tile(raw.resample(SFREQ).get_data(), repeats)
     data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
     info = mne.create_info(raw.ch_names, SFREQ, "eeg").set_montage(raw.get_montage())
@@ -89,17 +89,19 @@ def compare(methods, repeats):
         for method in chosen(methods):
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 seconds, memory = pool.submit(measure, method, path).result()
-            yield {"method": method, "seconds": seconds, "memory": memory / size}
+            row = {"subject": subject, "method": method}
+            yield row | {"seconds": seconds, "memory": memory / size}
 
 
 def short():
-    """Five minutes, 77 MB."""
-    yield from compare(IMPORTS, 1)
+    """Clean five minutes, 77 MB, of three people; FastICA's time varies with them."""
+    for subject in (1, 2, 3):
+        yield from compare(IMPORTS, subject, 1)
 
 
 def long():
-    """Repeat them ten times, 768 MB."""
-    yield from compare(list(IMPORTS)[:4], 10)
+    """Clean those of one person ten times over, 768 MB."""
+    yield from compare(list(IMPORTS)[:4], 1, 10)
 
 
 if __name__ == "__main__":
