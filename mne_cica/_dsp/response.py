@@ -214,6 +214,42 @@ def _term(matrix: Product, gain: np.ndarray, start: int = 0) -> Iterator[Term]:
         yield Term(matrix, slice(start + first, start + stop), gain[first:stop])
 
 
+def narrow(
+    responses: list[Response],
+) -> tuple[list[Response], np.ndarray, np.ndarray]:
+    """Return back-projections between the fewest real dimensions, and those.
+
+    Each of the old matrices is ``outputs @ new @ inputs``.
+    """
+    parts = [m for r in responses for m in (r.base, *(c.matrix for c in r.corrections))]
+    outputs = _row_space([m.left.T for m in parts if m.left is not None]).T
+    inputs = _row_space([m.right for m in parts])
+
+    def within(matrix: Product) -> Product:
+        assert matrix.left is not None
+        return Product(outputs.T @ matrix.left, matrix.right @ inputs.T)
+
+    narrowed = [
+        replace(
+            r,
+            base=within(r.base),
+            corrections=tuple(
+                replace(c, matrix=within(c.matrix)) for c in r.corrections
+            ),
+        )
+        for r in responses
+    ]
+    return narrowed, outputs, inputs
+
+
+def _row_space(matrices: list[np.ndarray]) -> np.ndarray:
+    """Return real orthonormal rows that span those of some complex matrices."""
+    rows = np.vstack(matrices)
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
+    _, sizes, axes = np.linalg.svd(np.vstack([rows.real, rows.imag]), False)
+    return axes[sizes > 1e-12 * sizes[0]]
+
+
 def merge_ranges(ranges: np.ndarray) -> np.ndarray:
     """Join the rows of (n, 2) that touch or overlap."""
     merged: list[list[float]] = []

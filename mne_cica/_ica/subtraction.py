@@ -1,13 +1,14 @@
 """Subtracting components from data."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from .._dsp.filtering import BandFilter
-from .._dsp.response import EVERYTHING, Response, merge_ranges
+from .._dsp.response import EVERYTHING, Response, merge_ranges, narrow
 from .._mne import warn
 from .._parallel import in_threads, without_interruption
 from .._recordings.recording import Recording
@@ -95,6 +96,12 @@ def subtract(
     n_trials, n_channels, length = recording.shape
     intake, expander = model.intake, model.expander
     band_filter = _band_filter(model, recording, responses)
+    if responses and intake.reducer is not None and expander is not None:
+        # A few components need fewer dimensions than the whole model.
+        responses, outputs, inputs = narrow(responses)
+        intake = replace(intake, reducer=inputs @ intake.reducer)
+        expander = expander @ outputs
+        band_filter = BandFilter(responses, expander.shape[1], recording.sfreq)
     # The direct part cannot fail, so it waits until its samples are in the cache.
     direct = [intake.then(matrix) for matrix in band_filter.direct]
     parts: np.ndarray = np.empty(

@@ -175,3 +175,18 @@ def test_components_are_ordered_by_how_well_they_repeat():
     wanted = {cosines(a, ica.get_components(10)).argmax() for a in mixing.T[:2]}
     assert set(stability.order()[:2]) == set(stability.order(10)[:2]) == wanted
     assert wanted != {0, 1}
+
+
+def test_a_few_of_many_dimensions_are_removed_as_each_band_says():
+    rng = np.random.default_rng(0)
+    raw = as_raw(rng.normal(size=(20, 20)) @ bursting(rng, 20))
+    ica = SpectralICA(5, fmax=14, rng=0).fit(raw)
+    assert len(ica._model.intake.reducer) == 10
+    tone = 1e-5 * np.outer(rng.normal(size=20), np.exp(2j * np.pi * 10 * raw.times))
+    band = np.flatnonzero(ica.freqs_ == 10)[0]
+    own = ica.mixing_matrices_[band, :, :2] @ ica.unmixing_matrices_[band, :2]
+    base, weight = ica._model.maps[:, :2] @ ica._model.filters[:2], ica._model.support
+    wanted = (tone - (base + weight[band] * (own - base)) @ tone).real
+    probe = as_raw(1e5 * (tone.real + ica._model.mean[:, np.newaxis]))
+    left = ica.apply(probe, exclude=[0, 1]).get_data() - ica._model.mean[:, np.newaxis]
+    assert_allclose(left[:, 640:-640], wanted[:, 640:-640], atol=3e-8)
