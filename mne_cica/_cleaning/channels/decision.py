@@ -8,7 +8,7 @@ from ..._mne import DATA_CHANNEL_TYPES, original_units
 from ..._recordings.recording import Recording
 from ..._types import Fittable
 from .names import contact_kind, electrodes, is_spare, kinds_by_name
-from .signals import Signals, is_heart, is_stepped
+from .signals import Signals, could_be_discharges, is_heart, is_stepped
 
 _VOLTS = ("v", "mv", "µv", "uv", "nv")
 _NO_UNIT = ("n/a", "")
@@ -199,6 +199,12 @@ def _by_signal(
     index = {name: k for k, name in enumerate(ch_names)}
     traces, sfreq = signals.stretch(), signals.recording.sfreq
     hearts = [name for name in unknown if is_heart(traces[index[name]], sfreq)]
+    others = [index[name] for name in names if name not in hearts]
+    hearts = [
+        n
+        for n in hearts
+        if not could_be_discharges(traces[index[n]], traces[others], sfreq)
+    ]
     if len(hearts) > len(names) / 2:  # a pulse in the EEG, as in an MR scanner
         hearts = [name for name in hearts if name in spare]
     peers = [index[name] for name in named if not signals.is_flat(index[name])]

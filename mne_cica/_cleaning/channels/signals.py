@@ -25,6 +25,8 @@ _WHITE = 2.0
 # most inputs are open; it decides nothing else.
 _EEG_RMS = (2e-6, 150e-6)
 _HEART_SECONDS = 30.0
+# An ECG's beats exceed this multiple of the EEG's median size. Discharges seldom do.
+_QRS = 30.0
 
 
 @dataclass(frozen=True)
@@ -210,3 +212,14 @@ def _steadied(window: np.ndarray) -> np.ndarray:
     moved[~np.isfinite(size) | (size <= 1e-12 * np.abs(window[:, 0]))] = 0
     # Millivolts of drift bend enough in a second to show at 2 Hz.
     return without_polynomial(moved, 2, overwrite=True)
+
+
+def could_be_discharges(trace: np.ndarray, others: np.ndarray, sfreq: float) -> bool:
+    """Return whether a trace with beats is EEG like the others, with spikes in it."""
+    if not len(others):
+        return False
+    sos = signal.butter(2, (2, 30), "bandpass", fs=sfreq, output="sos")
+    rows = np.vstack([trace, others[:: -(-len(others) // 16)]])
+    sizes = np.abs(signal.sosfiltfilt(sos, rows))
+    own, usual = np.median(sizes[0]), np.median(sizes[1:])
+    return bool(usual / 2 < own and np.quantile(sizes[0], 0.995) < _QRS * usual)

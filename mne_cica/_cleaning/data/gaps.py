@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from ..._dsp.segments import Segments, runs
 
@@ -25,6 +26,8 @@ class Thresholds:
         The multiple of the steps around it, which a burst of muscle does not reach.
     many : float
         The share of the channels from which a fault is the recording's.
+    common : float
+        The share of a jump that is the same in all channels, if the reference made it.
     shortest : float
         The seconds below which a piece between gaps cannot be filtered.
     """
@@ -34,6 +37,7 @@ class Thresholds:
     jump: float = 50.0
     alone: float = 12.0
     many: float = 0.5
+    common: float = 0.98
     shortest: float = 0.05
 
 
@@ -65,10 +69,19 @@ def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
         return data, np.empty((0, 2)), np.empty((0, 3))
     counts = sum(found.astype(np.int16) for found in marks.values())
     gone, cuts = np.greater_equal(counts, max(THRESHOLDS.many * n_channels, 1))
+    # The same step in all channels is a pop of the reference, which can be repaired.
+    at = np.flatnonzero(cuts)
+    sizes = data.data[:, at] - data.data[:, at - 1]
+    common = np.zeros(n_times, bool)
+    common[at] = sizes.mean(axis=0) ** 2 > THRESHOLDS.common * (sizes**2).mean(axis=0)
+    common &= ~ndimage.maximum_filter1d(gone | _between(cuts, size), 3) & (
+        n_channels > 7
+    )
+    shared, cuts = cuts, cuts & ~common
     own = [
         (channel, *span)
         for channel, (still, jumps) in marks.items()
-        for span in data.spans_of((still | _between(jumps & ~cuts, size)) & ~gone)
+        for span in data.spans_of((still | _between(jumps & ~shared, size)) & ~gone)
     ]
     if not (gone.any() or cuts.any()):
         return data, np.empty((0, 2)), np.reshape(own, (-1, 3))

@@ -47,6 +47,8 @@ class Thresholds:
         of such a wave have rougher maps.
     misleading : float
         The power from which the slow bands' frames are left out of every estimate.
+    huge : float
+        The amplitude over the usual one from which that holds even for a smooth map.
     beyond : float
         The share of the directions from which what is left of a frame is marked bad.
     seconds : float
@@ -60,6 +62,7 @@ class Thresholds:
     recurring: float = 0.5
     along: float = 0.8
     misleading: float = 10.0
+    huge: float = 4.0
     beyond: float = 0.4
     seconds: float = 20.0
 
@@ -103,7 +106,8 @@ def detect(context: Context) -> Detection:
             frames, band, block.background.of(band), block, THRESHOLDS.misleading, brain
         )
         brain = np.vstack([brain, _brain_spans(found, frames)])
-        spans.append(frames.spans[found.chosen[(found.gains > 0.5).any(axis=1)]])
+        misleads = (found.gains > 0.5).any(axis=1) | _is_huge(found, block)
+        spans.append(frames.spans[found.chosen[misleads]])
     moved = block.data.mask_of(np.vstack(spans))
     if moved.mean() < 0.6:  # or else it is how these data are
         context.leave_out(block.data.spans_of(moved))
@@ -243,6 +247,19 @@ def _evidence(
     # In a frame that is plainly a movement, a smooth map is one of the movement's too.
     whole = whole[:, np.newaxis]
     return np.minimum(evidence + _PLAINLY * whole.clip(0), whole)
+
+
+def _is_huge(found: _Bursts, block: Block) -> np.ndarray:
+    """Return which frames would rule any estimate, be they the brain's or not."""
+    assert block.judge is not None and block.background is not None
+    maps = found.maps * block.background.scales
+    sizes = found.powers * ((maps @ block.judge.plain.T) ** 2).mean(axis=2)
+    huge = sizes.sum(axis=1) > (THRESHOLDS.huge * block.background.amplitude) ** 2
+    if huge.any() and not block.judge.cannot:  # blinks are what is to be estimated
+        main = maps[huge, sizes[huge].argmax(axis=1)]
+        huge[huge] = block.judge.misfit(main.T, ("eyes",)) > THRESHOLDS.unexplained
+        return huge
+    return np.zeros_like(huge)
 
 
 def _brain_spans(found: _Bursts, frames: Frames) -> np.ndarray:

@@ -209,7 +209,7 @@ def _during(frames: Frames, events: Sequence[Event], n_maps: int) -> np.ndarray:
 
 
 def _without_tails(events: list[Event], drifts: set[int]) -> list[Event]:
-    """Leave out the slow tails of brief faults, which would list a pop as ten seconds."""
+    """Leave out the slow tails of brief faults: a pop does not last ten seconds."""
     brief = [e for e in events if id(e) not in drifts and e.fate != "spared"]
     return [
         event

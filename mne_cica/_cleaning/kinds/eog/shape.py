@@ -10,6 +10,8 @@ from .thresholds import THRESHOLDS
 _RATE, _BAND, _REACH = 80.0, (1.0, 15.0), 0.6
 # Blinks in quick succession swing too, but in this band their peaks are one-sided.
 _UPPER = (3.5, 8.0)
+# A child's blink can be as brief as a spike, but has no power from here on, in Hz.
+_SHARP = 11.0
 # The seconds from a peak in which its steepest point lies, and those from that point
 # at which the levels before and after it are read.
 _STEEPEST, _LEVELS = 0.2, (0.05, 0.11)
@@ -21,13 +23,21 @@ def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
     Lids and eyeballs have mass, and stay a while where they have moved to. A spike is
     back within some tens of milliseconds, and a rhythm swings evenly to both sides.
     """
-    coarse = course.decimated(_RATE).above(_BAND[0]).band(0, _BAND[1])
+    whole = course.decimated(_RATE).above(_BAND[0])
+    coarse = whole.band(0, _BAND[1])
     centres = coarse.samples_at(course.times(samples))[0][:, np.newaxis]
     first = coarse.starts[piece := coarse.piece_of(centres)]
     where = centres + np.arange(-(reach := round(_REACH * coarse.sfreq)), reach + 1)
     where = where.clip(first, first + coarse.lengths[piece] - 1)
     waves, upper = coarse.data[0, where], coarse.band(*_UPPER).data[0, where]
     spike = ramp(_persistence(waves, coarse.sfreq), *THRESHOLDS.persistence[::-1])
+    near = where[
+        :, reach - (close := round(_STEEPEST * coarse.sfreq)) : reach + close + 1
+    ]
+    fast, every = (
+        (x.data[0, near] ** 2).sum(axis=1) for x in (whole.band(_SHARP), whole)
+    )
+    spike *= ramp(fast / (every + 1e-300), *THRESHOLDS.sharpness)
     unlike = np.array([spike, _swing(waves, upper)]).T * THRESHOLDS.misshapen
     return THRESHOLDS.suspicion - unlike.max(axis=1)
 

@@ -27,6 +27,8 @@ class Thresholds:
     persistence : (float, float)
         The share of its steepest change that a spike keeps after 80 ms, at most, and
         that the briefest blink keeps.
+    sharpness : (float, float)
+        The share of its power above 11 Hz, from a brief blink to a spike.
     swing, evenness : (float, float)
         From a blink to a rhythm: the depth of the autocorrelation's first trough, and
         the smaller peak over the larger one of the other sign.
@@ -54,6 +56,7 @@ class Thresholds:
     suspicion: float = 0.7
     misshapen: tuple[float, float] = (2.4, 1.4)
     persistence: tuple[float, float] = (0.0, 0.2)
+    sharpness: tuple[float, float] = (0.02, 0.07)
     swing: tuple[float, float] = (0.5, 0.66)
     evenness: tuple[float, float] = (0.68, 0.82)
     crest: tuple[float, float] = (2.6, 3.3)

@@ -28,8 +28,8 @@ from .. import bursts
 from .sources import CLEAR, Band, Bursts, find_sources
 from .thresholds import THRESHOLDS
 
-#: Several muscles at once give a map that no single source explains.
-CASE = Case(("muscle", "electrode"), tolerance=0.01, unexplained=0.06)
+#: The eyes have muscles too. Several at once give a map that no one source explains.
+CASE = Case(("muscle", "electrode", "eyes"), tolerance=0.01, unexplained=0.06)
 _BANDS = ((THRESHOLDS.fmin, np.inf),)
 _RULE = Rule(fmin=THRESHOLDS.fmin)
 # The filters are fitted above the brain's rhythms. Between these frequencies, others
