@@ -101,18 +101,18 @@ class Removal:
         """Return the samples from start to stop; log the events from first to last."""
         block = read_block(recording, spans, self.background is not None)
         block.background, block.judge = self.background, self.judge
-        seen, result = block.data.data, block.data.data
-        met = {GAPS: block.gaps}
-        for step in self.steps if seen.size else ():
+        result, met, hidden = block.data.data, {GAPS: block.gaps}, []
+        for step in self.steps if result.size else ():
             correction = step.estimate(block)
             if self.watch:
                 self.watch(step, block, correction)
             met.setdefault(step.name, []).extend(correction.events)
-            if step.hidden and result is seen and len(correction.courses):
-                result = seen.copy()
+            rows = correction.rows if step.hidden else np.empty(0, int)
+            before = result[rows]
             block.subtract(correction)
-            if result is not seen and not step.hidden:
-                correction.subtract_from(result)
+            hidden.append((rows, before, result[rows]))
+        for rows, before, after in reversed(hidden):  # exact where nothing else changed
+            result[rows] = before - (after - result[rows])
         for name, events in met.items():
             own = [e for e in events if first <= e.peak * recording.sfreq < last]
             self.log.setdefault(name, []).extend(own)

@@ -143,7 +143,14 @@ class Segments:
 
     def filter(self, gain: Callable[[np.ndarray], np.ndarray]) -> "Segments":
         """Apply a zero-phase filter, given as its gain at any frequencies."""
-        return self.map(lambda block: zero_phase(block, self.sfreq, gain))
+        known: dict[int, np.ndarray] = {}  # a gain can take longer than the transform
+
+        def once(freqs: np.ndarray) -> np.ndarray:
+            if len(freqs) not in known:
+                known[len(freqs)] = gain(freqs)
+            return known[len(freqs)]
+
+        return self.map(lambda block: zero_phase(block, self.sfreq, once))
 
     def band(self, low: float, high: float = np.inf) -> "Segments":
         """Keep the frequencies between two limits, with soft edges outside them."""
@@ -160,10 +167,12 @@ class Segments:
 
     def averaged(self, step: int) -> "Segments":
         """Return the means of so many samples: a quick and rough decimation."""
-        return self.map(lambda block: _means(block, step), step)
+        return self if step <= 1 else self.map(lambda block: _means(block, step), step)
 
     def interpolated(self, fine: "Segments") -> "Segments":
         """Undo :meth:`averaged`, on the time axis of other segments."""
+        if self.sfreq == fine.sfreq:
+            return self
         step, data = (
             round(fine.sfreq / self.sfreq),
             np.empty((len(self.data), fine.lengths.sum())),
@@ -177,9 +186,11 @@ class Segments:
             )
             size = fft.next_fast_len(m, real=True)
             pieces = np.pad(pieces, [(0, 0), (0, 0), (0, size - m)], "symmetric")
-            full = fft.idct(
-                fft.dct(pieces, norm="forward"), n=size * step, norm="forward"
+            turns = np.arange(size) / (2 * size)  # a mean has weakened the faster waves
+            weights = (
+                fft.dct(pieces, norm="forward") * np.sinc(turns / step) / np.sinc(turns)
             )
+            full = fft.idct(weights, n=size * step, norm="forward")
             data[:, start : start + count * n] = full[..., :n].reshape(
                 len(data), count * n
             )

@@ -37,8 +37,8 @@ def covariance(data: np.ndarray, weights: np.ndarray | None = None) -> np.ndarra
     """Return the weighted mean of the outer products of samples with no offset."""
     if weights is None:
         return data @ data.T / data.shape[1]
-    used = np.flatnonzero(weights)
-    scaled = data[:, used] * np.sqrt(weights[used])
+    scaled = data.compress(used := weights != 0, axis=1)
+    scaled *= np.sqrt(weights[used])
     return scaled @ scaled.T / max(weights.sum(), 1e-300)
 
 

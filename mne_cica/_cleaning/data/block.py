@@ -72,6 +72,13 @@ class Correction:
     courses: np.ndarray
     events: list[Event] = field(default_factory=list)
 
+    @property
+    def rows(self) -> np.ndarray:
+        """The channels that it can change."""
+        return np.flatnonzero(
+            (self.courses if self.maps is None else self.maps).any(axis=1)
+        )
+
     def subtract_from(self, data: np.ndarray) -> None:
         """Change a C-contiguous (n_channels, n_times) array in place."""
         if self.maps is None:

@@ -105,11 +105,10 @@ def estimate_from(
             both.data[:] -= rows @ maps[:, :first] @ courses[:first]
         # A slow artefact needs few samples, but files of release 0.1 took all.
         step = int(both.sfreq / (_OVERSAMPLING * params["fmax"])) * ("second" in params)
-        sources = _crossed(both.averaged(step) if step > 1 else both, params)
+        sources = _crossed(both.averaged(step), params)
         part = part_of(sources, params)
-        if step > 1:
-            sources = sources.like(sources.data[0]).interpolated(both)
-            part = part.interpolated(both)
+        sources = sources.like(sources.data[0]).interpolated(both)
+        part = part.interpolated(both)
         if screen is not None:
             events += screen(block, index, sources, part)
         courses[first : first + len(part.data)] = part.data

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage, signal, stats
 
 from ...._dsp.frames import frame_power
 from ...._dsp.gains import band_gain
-from ...._dsp.segments import Segments
+from ...._dsp.segments import Segments, zero_phase
 
 #: Beats are looked for in this band, in Hz.
 BAND = (1.5, 40.0)
@@ -79,11 +80,25 @@ def flattening(
 
 def whitened(traces: Segments, gains: np.ndarray) -> Segments:
     """Filter each row with its gain from :func:`whitening_gains`."""
-    rows = [
-        traces.like(row).filter(flattening(gains[0], gain)).data[0]
-        for row, gain in zip(traces.data, gains[1:], strict=False)
-    ]
-    return traces.like(np.array(rows))
+    out = np.empty_like(traces.data)
+    for first, count in traces.runs():
+        where = slice(
+            traces.starts[first], traces.starts[first] + count * traces.lengths[first]
+        )
+        pieces = traces.data[:, where].reshape(len(out), count, -1)
+        flat = zero_phase(
+            pieces, traces.sfreq, partial(_flattening_each, gains[: len(out) + 1])
+        )
+        out[:, where] = flat.reshape(len(out), -1)
+    return traces.like(out)
+
+
+def _flattening_each(gains: np.ndarray, freqs: np.ndarray) -> np.ndarray:
+    each, inside = np.zeros((len(gains) - 1, 1, len(freqs))), band_gain(freqs, *BAND)
+    used = slice(np.flatnonzero(inside).max(initial=0) + 1)
+    for row, gain in zip(each[:, 0], gains[1:], strict=True):
+        row[used] = np.interp(freqs[used], gains[0], gain, right=0) * inside[used]
+    return each
 
 
 def whitened_beat(beat: np.ndarray, sfreq: float, gains: np.ndarray) -> np.ndarray:

@@ -71,12 +71,18 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     if lead[0] in block.names:
         rows = np.vstack([rows, block.leads(lead).data])
     beat = restore(template.Beat, params).of_rows(len(rows))
-    part, samples = template.artefact_part(
-        data.like(rows), beat, n_sources, findings[0].version > 1
-    )
-    events = [Event(t - _BEAT / 2, _BEAT, t) for t in data.times(samples).tolist()]
+    is_new = (
+        findings[0].version > 1
+    )  # release 0.1 took every sample, and trusted a lead
+    sources = data.like(rows).averaged(int(data.sfreq / beat.sfreq + 0.01) * is_new)
+    part, samples = template.artefact_part(sources, beat, n_sources, is_new)
+    events = [Event(t - _BEAT / 2, _BEAT, t) for t in part.times(samples).tolist()]
     own = np.sort(rows_of(findings))
-    return Correction(params["maps"][:, own], part.data[own], events)
+    return Correction(
+        params["maps"][:, own],
+        part.like(part.data[own]).interpolated(data).data,
+        events,
+    )
 
 
 def _locked_to(

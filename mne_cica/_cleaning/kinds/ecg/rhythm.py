@@ -34,7 +34,7 @@ def in_leads(leads: Segments, names: Sequence[str]) -> tuple[str, beats.Rhythm] 
 
 def in_components(data: Segments) -> Iterator[beats.Rhythm]:
     """Yield each rhythm of the channels that has the pace of a heart."""
-    short = data.first(_SECONDS).decimated(_RATE)
+    short = data.first(_SECONDS).averaged(int(data.sfreq / _RATE))
     # With their spectrum flattened, beats are the sparsest thing in the data.
     some = short.like(short.data[:: -(-len(short.data) // 8)])
     gains = beats.whitening_gains(some)

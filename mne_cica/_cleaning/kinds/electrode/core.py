@@ -74,7 +74,7 @@ def _shield(block: Block, step: int) -> Correction:
     data = block.data
     if len(block.failed):
         return _faults(block)
-    found = _faults(replace(block, data=data.averaged(step)))
+    found = _faults(replace(block, data=(coarse := data.averaged(step))), stored=True)
     if not len(found.courses):
         return block.nothing()
     assert found.maps is not None
@@ -84,14 +84,12 @@ def _shield(block: Block, step: int) -> Correction:
     fast = fast.data - fast.averaged(step).interpolated(data).data
     for row, channel in zip(fast, rows, strict=True):
         row *= data.mask_of(spans_of([e for e in faulty if e.channels[0] == channel]))
-    slow = (
-        data.like(data.data[:0]).averaged(step).like(found.courses).interpolated(data)
-    )
+    slow = coarse.like(found.courses).interpolated(data)
     maps = np.hstack([found.maps, np.eye(len(data.data))[:, rows]])
     return Correction(maps, np.vstack([slow.data, fast]), found.events)
 
 
-def _faults(block: Block) -> Correction:
+def _faults(block: Block, stored: bool = False) -> Correction:
     assert block.background is not None and block.judge is not None
     scales, data = block.background.scales, block.data
     failed = np.unique(block.failed[:, 0]).astype(int)
@@ -104,7 +102,7 @@ def _faults(block: Block) -> Correction:
         return block.nothing()
     events = [Event(a, b - a, (a + b) / 2, int(k)) for k, a, b in block.failed.tolist()]
     events = [e for e in events if data.mask_of(spans_of([e])).any()]
-    bands, lost = _residuals(bank, block, events)
+    bands, lost = _residuals(bank, block, events, stored)
     known, least = (
         len(events),
         THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
@@ -142,7 +140,7 @@ def _faults(block: Block) -> Correction:
 
 
 def _residuals(
-    bank: FilterBank, block: Block, failed: list[Event]
+    bank: FilterBank, block: Block, failed: list[Event], stored: bool
 ) -> tuple[list[Residuals], np.ndarray]:
     """Return each band's residuals, and the channels that never work."""
     assert block.background is not None and block.judge is not None
@@ -150,7 +148,7 @@ def _residuals(
     forced = [_during(bank.frames(k), failed, n + len(caps)) for k in bank.bands]
     lost = forced[SLOW].mean(axis=0)[:n] > 0.7
     covs = [block.background.of(k) for k in bank.bands]
-    if block.data.duration >= THRESHOLDS.seconds:
+    if block.data.duration >= THRESHOLDS.seconds and not stored:
         for k in bank.bands[SLOW:]:
             usable = forced[k][:, :n][:, ~lost].sum(axis=1) == 0
             covs[k] = (

@@ -73,7 +73,7 @@ def fault_maps(
     maps = np.eye(len(cov), len(cov) + len(caps))
     for k, rows in enumerate(caps):
         maps[rows, len(cov) + k] = 1
-    inside = basis.T @ (basis @ maps)
+    inside = basis.T @ (basis @ maps) if len(basis) < len(cov) else maps
     return inside * ((inside**2).sum(axis=0) > 0.25 * (maps**2).sum(axis=0))
 
 

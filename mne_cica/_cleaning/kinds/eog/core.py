@@ -57,7 +57,7 @@ def detect(context: Context) -> Detection:
         view = replace(view, brain=brain, other=other)
         spared += events
         for source, spatial in find_eyes(view, guesses):
-            if found := _finding(context, head, data, view, source, spatial):
+            if found := _finding(context, block, head, data, view, source, spatial):
                 findings.append(found[0])
                 courses.append(found[1])
     return Detection(findings, [], partial(_attribute, findings, courses), spared)
@@ -82,10 +82,14 @@ def slow_part(data: Segments) -> Segments:
     return data.decimated(RATE).band(0, FMAX)
 
 
+def _coarse(data: Segments) -> Segments:
+    return data.averaged(int(data.sfreq / _FAST_RATE))
+
+
 def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarray]:
     """Return a head's slow waves, and first guesses at the filters of its eyes."""
     slow, n = slow_part(data), len(context.scales)
-    eog = slow_part(context.read(context.leads["eog"]).decimated(_FAST_RATE)).data
+    eog = slow_part(_coarse(context.read(context.leads["eog"]))).data
 
     def misfit(values: np.ndarray) -> float:
         maps = (head.spread(values, n) * context.scales)[:, np.newaxis]
@@ -130,6 +134,7 @@ def brain_events(
 
 def _finding(
     context: Context,
+    block: Block,
     head: Head,
     data: Segments,
     view: View,
@@ -158,27 +163,29 @@ def _finding(
     )
     adjust = partial(below_brain, brain=brain_spectrum(context.data))
     params = bursts.measure(context, spatial, rule, adjust, (second, _CROSSOVER))
-    block = context.as_block()
     judged = partial(judge_events, params["maps"][:, :1])
-    part = block.data.like(bursts.estimate_from([params], block, judged).courses)
-    course = slow_part(part.like(part.data[0]).decimated(_FAST_RATE)).data[0]
+    part = block.data.like(
+        (found := bursts.estimate_from([params], block, judged)).courses
+    )
+    course = slow_part(part.like(part.data[0])).data[0]
     score = own_share(spatial.filters[0, head.rows] @ view.slow.data, course)
     if score < THRESHOLDS.least_share:
         return None
-    context.take_out(spatial, part)
+    block.subtract(found)
+    context.take_out(spatial, part.interpolated(context.data))
     what = "saccades" if source.is_saccade else "blinks or glances"
     evidence = f"{what}: {EVENTS} at {source.burst:.0f} times the quiet power"
     if not np.isnan(source.eog):
         evidence += f", r = {source.eog:.2f} with the EOG"
     origin = context.judge.describe(params["maps"][:, 0], CASE, False)
-    found = Finding(NO_COMPONENT, "eog", ALL_BANDS, evidence, score, params=params)
-    return replace(found, origin=origin, version=2), course
+    finding = Finding(NO_COMPONENT, "eog", ALL_BANDS, evidence, score, params=params)
+    return replace(finding, origin=origin, version=2), course
 
 
 def _attribute(
     findings: list[Finding], courses: list[np.ndarray], components: Segments
 ) -> list[Finding]:
-    slow = slow_part(components.decimated(_FAST_RATE))
+    slow = slow_part(_coarse(components))
     return [
         finding
         if index == NO_COMPONENT

@@ -37,6 +37,8 @@ _RULE = Rule(fmin=THRESHOLDS.fmin)
 _CROSSOVER = (CLEAR, CLEAR - 4)
 # The evidence for a burst in a source that has been judged to be a muscle.
 _KNOWN = 0.5
+# The seconds that show the brain's rhythms well enough.
+_SECONDS = 120.0
 
 
 def detect(context: Context) -> Detection:
@@ -48,7 +50,11 @@ def detect(context: Context) -> Detection:
     sizes = np.abs(maps).max(axis=0) * [bursts.size for bursts in evidence]
     maps = maps * context.scales[:, np.newaxis]
     odds = context.judge.weigh(maps, CASE).evidence + suspicion_of(sizes, context)
-    rhythms = context.data.decimated(3 * CLEAR).band(THRESHOLDS.fmin, CLEAR)
+    rhythms = (
+        context.data.first(_SECONDS)
+        .averaged(int(context.data.sfreq / (3 * CLEAR)))
+        .band(THRESHOLDS.fmin, CLEAR)
+    )
     white = whitening(covariance(rhythms.data), CLEAR * rhythms.duration)
 
     def finding(rows: np.ndarray) -> Finding:

@@ -29,7 +29,7 @@ _QUIET = (2.0, 4.0)
 _MAX_SOURCES = 32
 # A steady peak of this height is a line.
 _LINE = 3.0
-_MAX_SAMPLES, _MAX_ITER, _TOLERANCE = 20_000, 100, 1e-6
+_MAX_SAMPLES, _MAX_ITER, _TOLERANCE = 10_000, 50, 1e-5
 
 
 @dataclass(frozen=True)
