@@ -9,8 +9,10 @@ from ..._dsp.segments import Segments
 from ..._dsp.spatial import SpatialFilters
 from ..._recordings.channels import type_scales
 from ..._types import Frequencies
+from ..origin.cortical import cortical_covariance
 from ..origin.judge import Judge
 from .background import Background, measure_background
+from .bands import SLOW
 from .block import Block
 from .sample import HIGHPASS, Sample
 
@@ -66,6 +68,12 @@ class Context:
     def judge(self) -> Judge:
         """The judge of maps, which are given to it in sensor units."""
         return Judge(self.info, self.scales)
+
+    @cached_property
+    def cortical(self) -> np.ndarray:
+        """The covariance of the scaled channels in the cortex's large slow waves."""
+        frames = self.block.bank(self.scales).frames(SLOW)
+        return cortical_covariance(frames, self.scales, self.judge)
 
     @cached_property
     def data(self) -> Segments:

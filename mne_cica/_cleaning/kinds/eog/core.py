@@ -97,7 +97,17 @@ def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarra
 
     unlocked = without_evoked(slow, context.conditions).data
     none = np.zeros(slow.data.shape[1])
-    view = View(slow, unlocked, eog, head.zones, misfit, head.expected, none, none)
+    view = View(
+        slow,
+        unlocked,
+        eog,
+        head.zones,
+        misfit,
+        head.expected,
+        head.cortical,
+        none,
+        none,
+    )
     white = view.whitening(1 + none).filters
     guesses = np.vstack([head.filters(), eog @ slow.data.T @ white.T @ white])
     return replace(view, conditions=context.conditions), guesses[guesses.any(axis=1)]

@@ -67,7 +67,7 @@ class Thresholds:
     excess: tuple[float, float] = (3.0, 5.0)
     steepest: float = 0.02
     step: float = 12.0
-    steps: float = 0.1
+    steps: float = 0.04
     misfit: tuple[float, float] = (0.1, 0.2)
     surrogate: float = 1.0
     error: float = 0.2
@@ -184,7 +184,7 @@ def _filters(
         brain_events(context.as_block(_RATE, whole), head, whole, guesses)[1]
     )
     cov = covariance(slow.data, 1 + THRESHOLDS.spared * brain)
-    white = whitening(cov + prior, np.inf)
+    white = whitening(cov + prior + THRESHOLDS.spared * head.cortical, np.inf)
     slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1]))
     steps = np.full(2, np.nan)
     for index in (0, 1):

@@ -34,12 +34,15 @@ class Head:
         For each type that comes near, the model's maps for up and for sideways.
     expected : ndarray, shape (n_rows, n_rows)
         The covariance of slow waves that the brain's faster ones lead one to expect.
+    cortical : ndarray, shape (n_rows, n_rows)
+        That of the cortex's large slow waves.
     """
 
     rows: np.ndarray
     zones: list[tuple[np.ndarray, np.ndarray]]
     maps: list[np.ndarray]
     expected: np.ndarray
+    cortical: np.ndarray
 
     def filters(self) -> np.ndarray:
         """Return filters, (n, n_rows), that pass each of the maps and little else."""
@@ -91,4 +94,6 @@ def _head(context: Context, rows: np.ndarray, spaces: list[SourceSpace]) -> Head
     )
     # Most channels are far from the eyes, and show how much larger slow waves are.
     ratio = np.quantile((np.diag(slow) + 1e-300) / (np.diag(middle) + 1e-300), 0.3)
-    return Head(rows, zones, maps, (1 + ratio) * middle)
+    return Head(
+        rows, zones, maps, (1 + ratio) * middle, context.cortical[np.ix_(rows, rows)]
+    )

@@ -44,8 +44,9 @@ class View:
         For each sensor type, the channels near the eyes and those far from them.
     misfit : callable
         Returns the share of a map that the eyes leave unexplained; NaN if unknown.
-    expected : ndarray, shape (n_channels, n_channels)
-        The covariance that the brain would have here, going by its faster waves.
+    expected, cortical : ndarray, shape (n_channels, n_channels)
+        The covariance that the brain would have here, going by its faster waves, and
+        that of its large slow waves.
     brain, other : ndarray, shape (n_times,)
         From 0 to 1, when the judge has found events to be the brain's, and when those
         have another map than the eyes.
@@ -61,6 +62,7 @@ class View:
     zones: list[tuple[np.ndarray, np.ndarray]]
     misfit: Callable[[np.ndarray], float]
     expected: np.ndarray
+    cortical: np.ndarray
     brain: np.ndarray
     other: np.ndarray
     conditions: Sequence[np.ndarray] = ()
@@ -87,7 +89,10 @@ class View:
             covariance(self.slow.data, weights) * weights.sum() + prior * self.expected
         )
         total = weights.sum() + prior
-        return whitening(cov / total, self.n_independent(np.array(total)))
+        return whitening(
+            cov / total + self.cortical * (not self.is_slope),
+            self.n_independent(np.array(total)),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,56 @@
+"""The large slow waves of the cortex in a recording, which no filter may pass."""
+
+import numpy as np
+
+from ..data.bands import Frames
+from .judge import Case, Judge
+
+_CASE = Case(("eyes", "electrode"))
+# A frame is large at this multiple of the usual power. At most so many are looked at.
+_LARGE, _MOST = 2.0, 300
+# One frame's map is too noisy to judge. So many that correlate by this make a source.
+_RECURS, _ALIKE = 4, 0.9
+# Cortex must explain a source's map with this evidence, and leave no more than this.
+_EVIDENCE, _MISFIT = -1.1, 0.05
+
+
+def cortical_covariance(frames: Frames, scales: np.ndarray, judge: Judge) -> np.ndarray:
+    """Return the covariance of the scaled channels during such waves.
+
+    They are rare, so a filter that minimises the mean power would not reject them.
+    """
+    plain, found = judge.plain * scales, np.empty((0, len(scales)))
+    # Blinks are larger and hide them, so the second look is blind to what the first
+    # saw.
+    seen = np.empty((len(scales), 0))
+    for _ in range(0 if judge.cannot else 2):
+        maps = _recurring(frames, plain - seen @ np.linalg.pinv(seen) @ plain)
+        if not len(maps):
+            break
+        verdict = judge.weigh((maps * scales).T, _CASE)
+        cortical = (verdict.evidence < _EVIDENCE) & (verdict.cortex < _MISFIT)
+        found, seen = np.vstack([found, maps[cortical]]), plain @ maps[:2].T
+    return found.T @ found
+
+
+def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
+    """Return the mean maps, (n, n_channels), of frames that are large and alike."""
+    filters = filters.astype(np.float32)
+    power = frames.filtered_power(filters).sum(axis=1)
+    chosen = np.flatnonzero(power > _LARGE * np.median(power))
+    chosen = chosen[:: max(-(-len(chosen) // _MOST), 1)]
+    values = filters @ frames.values[chosen]
+    courses = np.linalg.eigh(values.swapaxes(1, 2) @ values)[1][..., -1:]
+    maps = (frames.values[chosen] @ courses)[..., 0] / np.sqrt(
+        frames.counts[chosen, None]
+    )
+    units = maps @ filters.T
+    units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
+    likeness = units @ units.T
+    alike = np.sign(likeness) * (np.abs(likeness) > _ALIKE)
+    counts, left, means = np.abs(alike).sum(axis=1), np.ones(len(maps), bool), []
+    for seed in np.argsort(-counts, kind="stable"):
+        if left[seed] and counts[seed] >= _RECURS:
+            means.append(alike[seed] @ maps / counts[seed])
+            left &= alike[seed] == 0
+    return np.reshape(means, (-1, frames.values.shape[1])).astype(float)
