@@ -79,7 +79,6 @@ def band_passed(inst, n):
 METHODS = {
     "SpectralICA": partial(in_bands, SpectralICA),
     "ComplexICA": partial(in_bands, ComplexICA),
-    "logistic": partial(in_bands, partial(ComplexICA, density="logistic", fmax=30)),
     "Picard": partial(broadband, partial(ICA, rng=0, **PICARD)),
     "band-passed": band_passed,
     "SOBI": partial(broadband, TDSEP, decim=None),

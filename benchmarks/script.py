@@ -2,7 +2,7 @@
 
 The recording is real 64-channel EEG, resampled, with broadband bursts and sensor noise
 added. Other channel counts are its first channels, or blends of them. Both sides get
-the whole machine. Each figure is our time over MNE's, each the better of two runs; a
+one thread. Each figure is our CPU time over MNE's, each the better of two runs; a
 fit that takes over 10 s runs once.
 
 FastICA is stopped after 100 iterations, where it would go on to 1000, so a ratio marked
@@ -14,12 +14,13 @@ Usage: python benchmarks/script.py [SECTION ...]
 import sys
 import warnings
 from functools import cache, partial
-from time import perf_counter
+from time import process_time
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from mne.preprocessing import ICA
+from threadpoolctl import threadpool_limits
 
 from mne_cica import SpectralICA, datasets
 
@@ -52,9 +53,9 @@ def recording(sfreq, n_channels=64, seconds=360):
 def seconds(call, inst):
     times = []
     while len(times) < 2 and sum(times) < 10:
-        copy, start = inst.copy(), perf_counter()
+        copy, start = inst.copy(), process_time()
         call(copy)
-        times.append(perf_counter() - start)
+        times.append(process_time() - start)
     return min(times)
 
 
@@ -88,6 +89,12 @@ def compare(raw, n_components=20):
         f"{'' if ours.converged_.all() else ', NOT CONVERGED'})",
         flush=True,
     )
+
+
+def usual():
+    """Run the manual's cases, with 20 components."""
+    for case in (250.0, 64, 360), (500.0, 64, 120), (1000.0, 64, 360), (500.0, 306, 60):
+        compare(recording(*case))
 
 
 def rates():
@@ -137,7 +144,8 @@ def detectors():
 if __name__ == "__main__":
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore")
-    sections = {f.__name__: f for f in (rates, channels, durations, detectors)}
+    threadpool_limits(1)
+    sections = {f.__name__: f for f in (usual, rates, channels, durations, detectors)}
     for section in sys.argv[1:] or sections:
         print(f"== {section}")
         sections[section]()
