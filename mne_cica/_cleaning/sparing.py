@@ -20,6 +20,8 @@ _SAME = 0.3
 # Ordinary waves are spared all the time. Those are reported that reach this multiple of
 # the channels' usual amplitude, as their root mean square.
 _STRIKING = 2.5
+# Fewer events than this must reach twice that.
+_SEVERAL = 4
 # Where muscle and mains begin, in Hz. The filter of a slow event would amplify them.
 _FMAX = 24.0
 # Independent samples per second.
@@ -60,7 +62,9 @@ def spared_findings(
         own |= turn == _MOST - 1 or not own.any()
         chosen, left = [spared[k] for k in left[own]], left[~own]
         peaks = [np.abs(event.map / context.scales).max() for event in chosen]
-        striking = np.quantile(peaks, 0.75) > _STRIKING * context.background.amplitude
+        striking = np.quantile(
+            peaks, 0.75
+        ) > _STRIKING * context.background.amplitude * (1 + (len(chosen) < _SEVERAL))
         if not (
             striking and context.judge.explains(values * context.scales, kind.case)
         ):

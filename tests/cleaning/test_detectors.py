@@ -58,7 +58,9 @@ def test_no_lead_is_needed(scalp, ica, kind, least):
 def test_saccades_that_never_rest(scalp, ica):
     dirty = scalp.raw(scalp.saccades(), "eog")
     table, cleaned = run(ica, dirty, "eog")
-    assert len(table) == 2 and scalp.removed(cleaned, dirty, scalp.raw()) > 10
+    assert (~table.spared).sum() == 2 and scalp.removed(
+        cleaned, dirty, scalp.raw()
+    ) > 10
 
 
 def test_blinks_in_two_channels(scalp):

@@ -10,6 +10,7 @@ _CASE = Case(("eyes", "electrode"))
 _LARGE, _MOST = 2.0, 300
 # One frame's map is too noisy to judge. So many that correlate by this make a source.
 _RECURS, _ALIKE = 4, 0.9
+_SOURCES, _N_ITER = 4, 5
 # Cortex must explain a source's map with this evidence, and leave no more than this.
 _EVIDENCE, _MISFIT = -1.1, 0.05
 
@@ -41,16 +42,24 @@ def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
     chosen = chosen[:: max(-(-len(chosen) // _MOST), 1)]
     values = filters @ frames.values[chosen]
     courses = np.linalg.eigh(values.swapaxes(1, 2) @ values)[1][..., -1:]
-    maps = (frames.values[chosen] @ courses)[..., 0] / np.sqrt(
-        frames.counts[chosen, None]
-    )
-    units = maps @ filters.T
+    units = (values @ courses)[..., 0]
     units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
     likeness = units @ units.T
     alike = np.sign(likeness) * (np.abs(likeness) > _ALIKE)
-    counts, left, means = np.abs(alike).sum(axis=1), np.ones(len(maps), bool), []
+    counts, left, means = np.abs(alike).sum(axis=1), np.ones(len(units), bool), []
     for seed in np.argsort(-counts, kind="stable"):
-        if left[seed] and counts[seed] >= _RECURS:
-            means.append(alike[seed] @ maps / counts[seed])
+        if left[seed] and counts[seed] >= _RECURS and len(means) < _SOURCES:
+            rows = np.hstack(list(frames.values[chosen[alike[seed] != 0]]))
+            means.append(_regressed(rows, alike[seed] @ units @ filters @ rows))
             left &= alike[seed] == 0
     return np.reshape(means, (-1, frames.values.shape[1])).astype(float)
+
+
+def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:
+    """Return a course's map at its usual size; samples with a blink count little."""
+    weights = np.ones(len(course))
+    for _ in range(_N_ITER):
+        found = rows @ (weights * course) / (weights @ course**2 + 1e-300)
+        left = ((rows - np.outer(found, course)) ** 2).sum(axis=0)
+        weights = 1 / (1 + left / (np.quantile(left, 0.3) + 1e-300)) ** 2
+    return found * np.sqrt(2 * np.mean(course**2))

@@ -32,8 +32,8 @@ _TILTS = np.radians([30, 0, 15, 45, 60])
 _LIDS = np.array(list(product([0.1, 0.25], [0.6, 0.72, 0.82], [-0.12, -0.04, 0.04])))
 # The heart, and the neck through which its current enters.
 _FAR = np.array(list(product([-0.3, 0.0], [-0.2, 0.2], [-1.3, -2.0, -3.2])))
-# The muscles of forehead and temples lie below the first height, and at the back, those
-# of the neck below the second.
+# The muscles of forehead and temples lie below the first height. At the back, those of
+# the neck lie below the second, and climb towards the ears.
 _RIM, _NECK, _BACK = 0.45, -0.35, -0.6
 # A muscle is no point: its potential falls to 1/e over one of these lengths, in metres.
 _SPREADS = (0.012, 0.02, 0.03)
@@ -145,7 +145,7 @@ class SourceSpace:
     def muscle(self) -> Sources:
         """One muscle at the rim of the cap."""
         rim, sensors = _hemisphere(300), self.sensors
-        top = np.where(rim[:, 1] < _BACK, _NECK, _RIM)
+        top = np.where(rim[:, 1] < _BACK, _NECK + rim[:, 0], _RIM)
         rim = rim[(rim[:, 2] < top) & (rim[:, 2] > 2 * _BASE)]
         rim = np.vstack([rim, rim * _MIRROR])
         if sensors.normals is not None:

@@ -85,7 +85,7 @@ def test_a_channel_that_is_bad_throughout_is_the_users_once_marked(person, marke
         assert error.std() < 0.5 * person.brain[14].std()
 
 
-@pytest.mark.parametrize("rise", [8])
+@pytest.mark.parametrize("rise", [1, 8])
 def test_a_bad_reference_electrode(person, rise):
     course = np.convolve(person.parts["electrode"][13], np.ones(rise) / rise, "same")
     pops = person.source(np.ones(19), course)
@@ -94,6 +94,8 @@ def test_a_bad_reference_electrode(person, rise):
     assert len(ica.findings_[0].channels) == 19
 
 
+# Eyes that never rest give a rougher map, which adds 1 dB of delta to one far channel.
+@pytest.mark.filterwarnings(r"ignore:Cleaning added power to the channels \['C3'\]")
 @pytest.mark.parametrize(
     ("gaps", "size"), [((2, 5), 0.5), ((0.5, 0.85), 1.0)], ids=["small", "frequent"]
 )

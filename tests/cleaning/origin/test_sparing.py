@@ -1,5 +1,6 @@
 """What comes from the cortex stays, the user is told, and may overrule that."""
 
+import mne
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -104,3 +105,15 @@ def test_inside_the_skull_all_may_be_the_brain(person, kind):
         cleaned, ica = clean(raw, kinds=kind, rng=0)
     np.testing.assert_array_equal(cleaned.get_data(), raw.get_data())
     assert kind in ica.unchecked_
+
+
+def test_without_positions_discharges_stay_and_the_table_says_why(person):
+    spikes = 1e-4 * person.spikes(person.onsets(0.9, 1.1))
+    signal = person.source(person.under("T7", 0.65), spikes)
+    raw = mne.io.RawArray(
+        person.raw(signal, "motion").get_data(), mne.create_info(19, 160.0, "eeg")
+    )
+    cleaned, ica = clean(raw, kinds=["ecg", "motion"], rng=0)
+    assert person.share(cleaned, signal) == pytest.approx(1, abs=0.1)
+    assert ica.spared_ + ica.findings_
+    assert all("no positions" in f.origin for f in ica.spared_ + ica.findings_)

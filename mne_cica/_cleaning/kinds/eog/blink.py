@@ -26,6 +26,8 @@ _MAX_ERROR, _INDEPENDENT = 0.04, 8.0
 _LOCKED = 0.06
 # A blink's further maps must lean to the eyes by this much.
 _MIN_FOCUS = 0.7
+# One may share this much with the cortex's large waves, beside the blink's own map.
+_MOST_TAKEN = 0.25
 # Background that leaks into a filter averages out over trials, and a response does not.
 # So it counts this many times; more would make the filter hinge on the map's errors.
 _RESPONSE_WEIGHT, _MAX_FOCUS = 15.0, 1.0
@@ -41,7 +43,19 @@ def blink_directions(
     others = _followers(view, blink, blink.map, white)
     if others and own is not blink.map:
         others = _followers(view, blink, own, white)
+    others = [values for values in others if not _is_cortical(view, own, values)]
     return least_leak(np.column_stack([own, *others]), _sparing(view, blink, white))
+
+
+def _is_cortical(view: View, own: np.ndarray, further: np.ndarray) -> bool:
+    """Return whether a further map would take a large wave of the cortex along."""
+    basis = np.linalg.qr(np.column_stack([np.ones(len(own)), own, further]))[0]
+    if basis.shape[1] < 3:
+        return False
+    passed = np.diag(basis.T @ view.cortical @ basis)
+    return bool(
+        passed[2] > _MOST_TAKEN * (np.trace(view.cortical) - passed[:2].sum()) > 0
+    )
 
 
 def _sparing(view: View, blink: Source, white: SpatialFilters) -> SpatialFilters:

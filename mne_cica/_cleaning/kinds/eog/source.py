@@ -22,8 +22,8 @@ _INDEPENDENT = 12.0
 # decides only if blinks are the same in every trial.
 _LOCKED_WEIGHT = 0.01
 # Eyes that never rest leave no quiet time. The background of faster waves then stands
-# in: it is worth these seconds, and the quiet power is at most this multiple of it.
-_PRIOR_SECONDS, _MOST_LEAK = 1.0, 2.0
+# in: it is worth these seconds, and this multiple of it replaces a far higher level.
+_PRIOR_SECONDS, _MOST_LEAK = 1.0, 2.5
 # Fewer blinks than this have come alone.
 _RECURS = 4
 
@@ -185,7 +185,8 @@ def _relative_power(view: View, weights: np.ndarray, free: np.ndarray) -> np.nda
     if view.is_slope:
         around = ndimage.median_filter(power, int(_SURROUND * squares.sfreq) | 1)
         return power / np.maximum(1.3 * around, level)
-    return power / min(level, _MOST_LEAK * weights @ view.expected @ weights or np.inf)
+    expected = _MOST_LEAK * weights @ view.expected @ weights
+    return power / (expected if level > _MOST_LEAK * expected > 0 else level)
 
 
 def focus_of(values: np.ndarray, zones: list[tuple[np.ndarray, np.ndarray]]) -> float:

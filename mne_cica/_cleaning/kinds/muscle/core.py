@@ -29,7 +29,7 @@ from .sources import CLEAR, Band, Bursts, find_sources
 from .thresholds import THRESHOLDS
 
 #: The eyes have muscles too. Several at once give a map that no one source explains.
-CASE = Case(("muscle", "electrode", "eyes"), tolerance=0.01, unexplained=0.06)
+CASE = Case(("muscle", "electrode", "eyes"), unexplained=0.08)
 _BANDS = ((THRESHOLDS.fmin, np.inf),)
 _RULE = Rule(fmin=THRESHOLDS.fmin)
 # The filters are fitted above the brain's rhythms. Between these frequencies, others
@@ -50,6 +50,9 @@ def detect(context: Context) -> Detection:
     sizes = np.abs(maps).max(axis=0) * [bursts.size for bursts in evidence]
     maps = maps * context.scales[:, np.newaxis]
     odds = context.judge.weigh(maps, CASE).evidence + suspicion_of(sizes, context)
+    odds += np.interp(
+        [found.burst for found in evidence], THRESHOLDS.rise, (0, THRESHOLDS.risen)
+    )
     rhythms = (
         context.data.first(_SECONDS)
         .averaged(int(context.data.sfreq / (3 * CLEAR)))

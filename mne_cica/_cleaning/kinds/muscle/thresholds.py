@@ -28,6 +28,8 @@ class Thresholds:
         from what broadband gamma can reach to what it cannot.
     suspicion : (float, float)
         The evidence that those two sizes give.
+    rise, risen : (float, float), float
+        The same for their power, and the evidence that the second adds.
     seconds : float
         The least length of data.
     """
@@ -44,6 +46,8 @@ class Thresholds:
     breadth: float = 0.3
     size: tuple[float, float] = (0.4, 1.3)
     suspicion: tuple[float, float] = (-0.4, 0.8)
+    rise: tuple[float, float] = (60.0, 200.0)
+    risen: float = 0.7
     seconds: float = 5.0
 
 
