@@ -42,7 +42,7 @@ epochs = mne.Epochs(
 # trial's phase as an arrow of length one: ITC is the length of the mean arrow. It is 1
 # if all agree, and near 0 if they scatter. We plot the three components with the most.
 
-ica = ComplexICA(n_components=20, freqs=[5, 10, 20], shrinkage=0.3, rng=0).fit(raw)
+ica = ComplexICA(n_components=20, freqs=[5, 10, 20], shrinkage=0.1, rng=0).fit(raw)
 itc = ica.compute_itc(epochs, freqs=5)  # an AverageTFR, with components as channels
 ranked = itc.data.max(axis=(1, 2)).argsort()[::-1]
 ica.plot_itc(epochs, picks=ranked[:3], freqs=5)

@@ -183,7 +183,10 @@ def unmix_bands(
             )
             frames = zip(fits, _each_band(groups(), depths), strict=True)
             fits = [measure_power(fit, planes) for fit, planes in frames]
-            fits = follow_lagged(fits, initial.scales)
+            courses = None
+            if recipe.joint:
+                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
+            fits = follow_lagged(fits, initial.scales, courses)
             if recipe.joint:
                 courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
                 fits = spare_absent(fits, courses, initial.scales)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...solvers._matching import best_order, map_similarity
-from ...solvers._planes import covariance
+from ...solvers._planes import adjoint, covariance, unit_rows
 from ...solvers._whitening import covariance_rank
 from .unmixing import BandFit
 
@@ -15,6 +15,8 @@ _RHYTHMS_END = 30.0
 _OVERALL = 0.2
 # The maps of one source in neighbouring bands have at least this cosine.
 _SAME_MAP = 0.9
+# Or else its envelopes there have this correlation.
+_SAME_ENVELOPE = 0.4
 
 
 def measure_power(fit: BandFit, planes: np.ndarray) -> BandFit:
@@ -30,10 +32,13 @@ def measure_power(fit: BandFit, planes: np.ndarray) -> BandFit:
     return replace(fit, power=power)
 
 
-def follow_lagged(fits: list[BandFit], scales: np.ndarray) -> list[BandFit]:
+def follow_lagged(
+    fits: list[BandFit], scales: np.ndarray, courses: np.ndarray | None
+) -> list[BandFit]:
     """Give a source the index that it has in its strongest band in those beside it.
 
     A band with lags has formed its sources anew, and may have chosen other indices.
+    ``courses`` is their power in time, (n_bands, n_sources, n_frames), if it is known.
     """
     mixing = np.array([fit.mixing for fit in fits])
     maps = scales[:, np.newaxis] * mixing
@@ -44,6 +49,12 @@ def follow_lagged(fits: list[BandFit], scales: np.ndarray) -> list[BandFit]:
     same = map_similarity(maps[:-1], maps[1:]) > _SAME_MAP
     turning = lagged[:-1, :, np.newaxis] & lagged[1:, np.newaxis]
     same &= turning | (map_similarity(mixing[:-1], mixing[1:]) > _SAME_MAP)
+    if courses is not None:
+        # A long delay leaves a second, weak part, whose map is less certain.
+        envelopes = np.sqrt(courses)
+        envelopes = unit_rows(envelopes - envelopes.mean(axis=-1, keepdims=True))
+        either = lagged[:-1, :, np.newaxis] | lagged[1:, np.newaxis]
+        same |= either & (envelopes[:-1] @ adjoint(envelopes[1:]) > _SAME_ENVELOPE)
     orders = np.tile(np.arange(power.shape[1]), (len(fits), 1))
     placed, changed = np.zeros_like(lagged), np.count_nonzero(lagged, axis=1)
     for flat in np.argsort(-power, axis=None) if changed.any() else ():

@@ -19,7 +19,7 @@ from ..bands.core import Bands
 # A frame lasts this long, or has this many samples at a low rate.
 _SECONDS, _LEAST_SAMPLES = 1.0, 32
 # Frames per dimension: more than the first add little, and decim leaves the second.
-_MOST_FRAMES, _ENOUGH_FRAMES = 12, 3
+_MOST_FRAMES, _ENOUGH_FRAMES = 16, 3
 # Few dimensions are cheap, so they get the frames of this many.
 _LEAST_SIZE = 32
 _BLOCK_VALUES = 2**18

@@ -29,6 +29,8 @@ _OVERSIZE, _MOST_DIMENSIONS, _VALUES_PER_DIMENSION = 2, 64, 60
 # A unit of shrinkage is worth so many values per source: to the shared matrix, to that
 # of a section, and to the lags of a band.
 _SHARED_VALUES, _SECTION_VALUES, _LAG_VALUES = 0.3, 8.0, 1.0
+# Among the rhythms, the shared matrix has seen a section's bins, and is worth more.
+_SEEN_VALUES = 40.0
 # Variances cannot tell steady sources of one spectrum apart, but the broadband fit can
 # if one is this far from Gaussian. Such a pair keeps its start.
 _NON_GAUSSIAN = 0.02
@@ -151,7 +153,8 @@ def fit_variances(
     for section in plan.sections:
         targets = newcomers.maps if section.beyond else shared.mixing
         start, sources = solver.start(section.bins, targets)
-        real = solver.fit(start, sources, _SECTION_VALUES, held, shared.n_iter)
+        values = _SECTION_VALUES if section.beyond or section.line else _SEEN_VALUES
+        real = solver.fit(start, sources, values, held, shared.n_iter)
         if section.beyond:
             real = newcomers.place(real, solver.sources(real.unmixing, section.bins))
         reals |= dict.fromkeys(section.bands, (real, section))
