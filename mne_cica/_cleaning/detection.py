@@ -70,7 +70,7 @@ class Search:
         self._log: Log = {}
         plan = plan or decide_channels(runs[0])
         leads = {lead: self._choose(runs, plan, lead, given[lead]) for lead in given}
-        self.context = Context(Sample(recordings, info), leads, line_freq)
+        self.context = Context(Sample(recordings, info), leads, self.kinds, line_freq)
 
     @property
     def findings(self) -> list[Finding]:

@@ -29,6 +29,8 @@ class Context:
         The runs and their channels.
     leads : mapping
         For each type of lead, such as ``"eog"``, the names of those that work.
+    kinds : sequence of str
+        The kinds that the user has asked for.
     line_freq : float | sequence of float | None
         The lines that the user has named.
 
@@ -44,10 +46,11 @@ class Context:
         self,
         sample: Sample,
         leads: Mapping[str, tuple[str, ...]],
+        kinds: Sequence[str],
         line_freq: Frequencies = None,
     ) -> None:
         self.sample, self.info = sample, sample.info
-        self.leads, self.line_freq = leads, line_freq
+        self.leads, self.kinds, self.line_freq = leads, kinds, line_freq
         self.doubts: dict[str, list[str]] = {}
         self.block = sample.read()
         self.block.data = self.block.data.above(HIGHPASS)

@@ -46,7 +46,8 @@ def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
     units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
     likeness = units @ units.T
     alike = np.sign(likeness) * (np.abs(likeness) > _ALIKE)
-    counts, left, means = np.abs(alike).sum(axis=1), np.ones(len(units), bool), []
+    counts, left = np.abs(alike).sum(axis=1), np.ones(len(units), bool)
+    means: list[np.ndarray] = []
     for seed in np.argsort(-counts, kind="stable"):
         if left[seed] and counts[seed] >= _RECURS and len(means) < _SOURCES:
             rows = np.hstack(list(frames.values[chosen[alike[seed] != 0]]))

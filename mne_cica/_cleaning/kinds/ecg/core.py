@@ -172,7 +172,8 @@ def _evidence(
     elif not (
         sharp > THRESHOLDS.qrs
         or like * np.mean(mean.data**2)
-        > THRESHOLDS.large * np.mean(context.data.data**2)
+        > THRESHOLDS.large[bool(rest > THRESHOLDS.travels)]
+        * np.mean(context.data.data**2)
     ):
         return -np.inf
     else:

@@ -17,9 +17,10 @@ class Thresholds:
     sharp_from, sharp : float, (float, float)
         A frequency in Hz, and the shares of a wave's peak that lie above it, from a
         slow discharge to a QRS complex.
-    misfit, qrs, large : float
+    misfit, qrs, large, travels : float, float, (float, float), float
         If a distant source leaves more than the first share of the map, the wave must
-        be as sharp as the second, or be a pulse with the third share of all power.
+        be as sharp as the second, or be a pulse with the third share of all power;
+        less if its share outside its main map is the fourth.
     clock, steady : float
         The change from one interval to the next: in seconds below which a machine sets
         the pace, and as a share of the interval below which only a heart does.
@@ -43,7 +44,8 @@ class Thresholds:
     sharp: tuple[float, float] = (0.15, 0.33)
     misfit: float = 0.25
     qrs: float = 0.6
-    large: float = 0.3
+    large: tuple[float, float] = (0.3, 0.05)
+    travels: float = 0.4
     clock: float = 0.004
     steady: float = 0.025
     memory: float = 0.2

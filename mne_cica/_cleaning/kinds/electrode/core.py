@@ -18,7 +18,7 @@ import numpy as np
 from ...._dsp.gains import ramp
 from ...._dsp.segments import runs
 from ...data.background import quiet_covariance, quiet_in
-from ...data.bands import SLOW, SLOWEST, FilterBank, Frames
+from ...data.bands import FAST, SLOW, SLOWEST, FilterBank, Frames
 from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
 from ...data.gaps import bridge
@@ -43,7 +43,7 @@ def detect(context: Context) -> Detection:
         )
     block = context.block
     block.background, block.judge = context.background, context.judge
-    block.subtract(correction := _faults(block))
+    block.subtract(correction := _faults(block, "electrode" not in context.kinds))
     if (
         sum(event.duration for event in correction.events if event.channels)
         > block.data.duration / 4
@@ -62,34 +62,24 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     if block.background is None or block.judge is None or block.judge.is_inside:
         return block.nothing()
     step = 2 ** int(np.log2(max(block.data.sfreq / _SHIELD_RATE, 1)))
-    return _faults(block) if findings or step == 1 else _shield(block, step)
-
-
-def _shield(block: Block, step: int) -> Correction:
-    """Return the faults well enough to keep them out of other estimates, at less cost.
-
-    They are found in the means of so many samples. What those lose of a faulty channel
-    is not predicted but dropped.
-    """
-    data = block.data
-    if len(block.failed):
-        return _faults(block)
-    found = _faults(replace(block, data=(coarse := data.averaged(step))), stored=True)
+    if findings or len(block.failed):
+        return _faults(block, shield=not findings)
+    # Keeping faults out of other estimates needs only the means of some samples.
+    found = _faults(
+        replace(block, data=(coarse := block.data.averaged(step))), True, True
+    )
     if not len(found.courses):
         return block.nothing()
-    assert found.maps is not None
-    faulty = [event for event in found.events if len(event.channels) == 1]
-    rows = sorted({event.channels[0] for event in faulty})
-    fast = data.like(data.data[rows])
-    fast = fast.data - fast.averaged(step).interpolated(data).data
-    for row, channel in zip(fast, rows, strict=True):
-        row *= data.mask_of(spans_of([e for e in faulty if e.channels[0] == channel]))
-    slow = coarse.like(found.courses).interpolated(data)
-    maps = np.hstack([found.maps, np.eye(len(data.data))[:, rows]])
-    return Correction(maps, np.vstack([slow.data, fast]), found.events)
+    return replace(
+        found, courses=coarse.like(found.courses).interpolated(block.data).data
+    )
 
 
-def _faults(block: Block, stored: bool = False) -> Correction:
+def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
+    """Return the faults; against the ``stored`` background, or else the block's own.
+
+    A ``shield`` leaves the fast band alone, where one channel's bursts are muscle's.
+    """
     assert block.background is not None and block.judge is not None
     scales, data = block.background.scales, block.data
     failed = np.unique(block.failed[:, 0]).astype(int)
@@ -102,7 +92,9 @@ def _faults(block: Block, stored: bool = False) -> Correction:
         return block.nothing()
     events = [Event(a, b - a, (a + b) / 2, int(k)) for k, a, b in block.failed.tolist()]
     events = [e for e in events if data.mask_of(spans_of([e])).any()]
-    bands, lost = _residuals(bank, block, events, stored)
+    bands, lost = _residuals(
+        bank, bank.bands[: FAST if shield else None], block, events, stored
+    )
     known, least = (
         len(events),
         THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
@@ -140,16 +132,16 @@ def _faults(block: Block, stored: bool = False) -> Correction:
 
 
 def _residuals(
-    bank: FilterBank, block: Block, failed: list[Event], stored: bool
+    bank: FilterBank, bands: list[int], block: Block, failed: list[Event], stored: bool
 ) -> tuple[list[Residuals], np.ndarray]:
     """Return each band's residuals, and the channels that never work."""
     assert block.background is not None and block.judge is not None
     caps, n = referenced_caps(block), len(block.data.data)
-    forced = [_during(bank.frames(k), failed, n + len(caps)) for k in bank.bands]
+    forced = [_during(bank.frames(k), failed, n + len(caps)) for k in bands]
     lost = forced[SLOW].mean(axis=0)[:n] > 0.7
-    covs = [block.background.of(k) for k in bank.bands]
+    covs = [block.background.of(k) for k in bands]
     if block.data.duration >= THRESHOLDS.seconds and not stored:
-        for k in bank.bands[SLOW:]:
+        for k in bands[SLOW:]:
             usable = forced[k][:, :n][:, ~lost].sum(axis=1) == 0
             covs[k] = (
                 quiet_in(bank, k)
@@ -161,9 +153,7 @@ def _residuals(
             lost |= bad_throughout(cov, block.judge.types)
     covs = [healed(cov, lost, block.judge) for cov in covs]
     covs[SLOWEST], maps = covs[SLOW], fault_maps(covs[SLOW], caps)
-    return [
-        Residuals(k, bank.frames(k), covs[k], maps, forced[k]) for k in bank.bands
-    ], lost
+    return [Residuals(k, bank.frames(k), covs[k], maps, forced[k]) for k in bands], lost
 
 
 def _repair(

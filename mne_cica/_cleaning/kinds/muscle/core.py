@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import covariance, least_leak, whitening
@@ -39,6 +40,8 @@ _CROSSOVER = (CLEAR, CLEAR - 4)
 _KNOWN = 0.5
 # The seconds that show the brain's rhythms well enough.
 _SECONDS = 120.0
+# The seconds over which a correction is held against the data.
+_MOMENT = 0.2
 
 
 def detect(context: Context) -> Detection:
@@ -92,7 +95,32 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
         return bursts.estimate(findings, block)
     rows = np.sort(rows_of(findings))
     params = bursts.select(findings[0].params, rows)
-    return bursts.estimate_from([params], block, partial(judge_events, params, rows))
+    found = bursts.estimate_from([params], block, partial(judge_events, params, rows))
+    return _never_adding(found, block)
+
+
+def _never_adding(correction: Correction, block: Block) -> Correction:
+    """Scale a correction down at the times when it would add power.
+
+    The filters of many sources cancel each other, which fails at a burst that is new.
+    """
+    assert correction.maps is not None and block.background is not None
+    weighted = correction.maps.T / block.background.scales**2
+    courses = correction.courses
+    terms = [weighted @ block.data.data, weighted @ correction.maps @ courses]
+    terms[0] = (
+        block.data.like(terms[0]).map(partial(_without_level, block.data.sfreq)).data
+    )
+    sums = block.data.like(np.array([np.einsum("st,st->t", x, courses) for x in terms]))
+    shared, own = sums.smoothed(_MOMENT).data
+    courses *= (2 * shared / np.maximum(own, 1e-9 * own.max() + 1e-300) - 0.5).clip(
+        0, 1
+    )
+    return correction
+
+
+def _without_level(sfreq: float, data: np.ndarray) -> np.ndarray:
+    return data - ndimage.uniform_filter1d(data, round(sfreq / THRESHOLDS.fmin) | 1)
 
 
 def judge_events(
