@@ -26,6 +26,9 @@ _MAX_ERROR, _INDEPENDENT = 0.04, 8.0
 _LOCKED = 0.06
 # A blink's further maps must lean to the eyes by this much.
 _MIN_FOCUS = 0.7
+# Events of the brain's near the eyes are seldom if they take less of the time than
+# this.
+_SELDOM = 0.025
 # One may share this much with the cortex's large waves, beside the blink's own map.
 _MOST_TAKEN = 0.25
 # Background that leaks into a filter averages out over trials, and a response does not.
@@ -86,6 +89,8 @@ def _followers(
     count = min((factors > least).sum(), THRESHOLDS.followers, len(rest) // 4)
     lead = (blink.filter @ view.slow.data) ** 2 @ blink.active / blink.active.sum()
     most = THRESHOLDS.follower_share * lead * (blink.map @ blink.map)
+    # Spikes at the temple have nearly the map of a glance, and would go with it.
+    glance = THRESHOLDS.glance * (view.brain.mean() < _SELDOM)
     # A large wave that met a few blinks by chance is not in the usual one.
     squares = (others.filters[:count] @ rest @ view.unlocked) ** 2
     each = [
@@ -95,9 +100,12 @@ def _followers(
     return [
         values
         for factor, power, values in zip(factors, usual, others.maps.T, strict=False)
-        if (factor - 1) * (values @ values) < most
-        and power > THRESHOLDS.follower_recurs * factor
-        and not focus_of(values, view.zones) < _MIN_FOCUS
+        if view.misfit(values) < glance
+        or (
+            (factor - 1) * (values @ values) < most
+            and power > THRESHOLDS.follower_recurs * factor
+            and not focus_of(values, view.zones) < _MIN_FOCUS
+        )
     ]
 
 

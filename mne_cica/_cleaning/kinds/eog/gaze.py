@@ -22,7 +22,7 @@ from ...._dsp.gains import ramp
 from ...._dsp.segments import Segments, runs
 from ...._dsp.spatial import SpatialFilters, covariance, least_leak, whitening
 from ...data.bands import SLOW
-from ...data.block import Block, Correction
+from ...data.block import Block, Correction, spans_of
 from ...data.context import Context
 from ...findings import NO_COMPONENT, CannotLook, Finding
 from ...kind import Detection, Kind, register
@@ -180,10 +180,10 @@ def _filters(
     # share.
     prior = np.median(np.diag(head.expected)) * (model + 100 * common)
     guesses, maps = head.filters()[:2], head.maps[0].copy()
-    brain = slow.mask_of(
-        brain_events(context.as_block(_RATE, whole), head, whole, guesses)[1]
-    )
-    cov = covariance(slow.data, 1 + THRESHOLDS.spared * brain)
+    events, spans = brain_events(context.as_block(_RATE, whole), head, whole, guesses)
+    # A spike is followed by a slow wave, and a map must be free of both.
+    brain = slow.mask_of(spans_of(events) + np.array([-0.1, 0.3]))
+    cov = covariance(slow.data, 1 + THRESHOLDS.spared * slow.mask_of(spans))
     white = whitening(cov + prior + THRESHOLDS.spared * head.cortical, np.inf)
     slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1]))
     steps = np.full(2, np.nan)

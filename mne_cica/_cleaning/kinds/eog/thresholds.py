@@ -43,6 +43,8 @@ class Thresholds:
         Its power in the median blink, over that in the mean one.
     follower_share : float
         The most power that one has, over the blink's. More is another source.
+    glance : float
+        A map of which the eyes leave less than this needs neither: they have moved.
     """
 
     quiet: tuple[float, float] = (3.0, 6.0)
@@ -65,6 +67,7 @@ class Thresholds:
     followers: int = 5
     follower_recurs: float = 0.25
     follower_share: float = 0.3
+    glance: float = 0.06
 
 
 THRESHOLDS = Thresholds()
