@@ -1,6 +1,6 @@
 """A program written against a release keeps working.
 
-``data/interface-0.1.0.json`` is never made anew. A later release adds a file of its
+No ``data/interface-*.json`` is ever made anew. A later release adds a file of its
 own: run this module as a script, with that release installed, and store its output.
 """
 

@@ -56,7 +56,7 @@ def children():
 
 
 def tidy():
-    """Yield a minute of five adults, with next to no artefacts (Zyma et al. 2019)."""
+    """Yield a minute of five adults, with few artefacts (Zyma et al. 2019)."""
     rows = [f"EEG {OLD_NAMES.get(name, name)}" for name in TEN_TWENTY]
     for file in fetch("arithmetic", None).values():
         data = mne.io.read_raw(file).get_data(rows, tmax=60)
