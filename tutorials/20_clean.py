@@ -92,8 +92,9 @@ columns = ["kind", "channel", "unit", "before", "after", "background"]
 print(summary.residuals[columns].round(1))
 
 # %%
-# Blinks and heartbeats are down to about that level. ``summary.trials`` counts the
-# usable trials of each condition, and ``summary.warnings`` says if much is left.
+# Blinks and heartbeats are down to about that level. Most of the muscle is left, and
+# many of its bursts were spared. ``summary.trials`` counts the usable trials of each
+# condition, and ``summary.warnings`` lists what needs a look.
 #
 # Overrule it
 # -----------
