@@ -76,7 +76,8 @@ class Segments:
         """Return the sample nearest to each time, and whether it was recorded."""
         piece = np.searchsorted(self.onsets, times + 0.5 / self.sfreq, "right") - 1
         piece = piece.clip(0)
-        offsets = np.rint((times - self.onsets[piece]) * self.sfreq).astype(int)
+        # Times half-way between samples all go one way, or a run of them skips samples.
+        offsets = np.rint((times - self.onsets[piece]) * self.sfreq + 1e-6).astype(int)
         inside = offsets.clip(0, self.lengths[piece] - 1)
         return self.starts[piece] + inside, inside == offsets
 

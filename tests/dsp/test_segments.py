@@ -115,3 +115,12 @@ def test_the_mean_response_goes_and_its_changes_stay():
     left = without_evoked(Segments.whole(data, 10.0), [onsets]).data
     assert_allclose(left[0, 3::20], sizes - sizes.mean())
     assert is_evoked(onsets + 0.3, [onsets]) and not is_evoked(onsets * 0.87, [onsets])
+
+
+@pytest.mark.parametrize("step", [2, 4, 6])
+def test_responses_go_when_events_fall_between_samples(step):
+    sfreq, starts = 250 / step, 10 + 150 * np.arange(20)
+    data = np.zeros((1, starts[-1] + 200))
+    data[0, starts[:, np.newaxis] + np.arange(5, 25)] = np.hanning(20)
+    left = without_evoked(Segments.whole(data, sfreq), [(starts + 0.5) / sfreq])
+    assert np.abs(left.data).max() < 1e-12
