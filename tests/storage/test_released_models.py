@@ -38,7 +38,7 @@ def check_result(model, version):
 def check_all_kinds(model, version="v2"):
     """The results are what `apply` took from every fifth sample, in µV."""
     stored = np.load(FIXTURES / f"{version}-all-kinds-results.npz")
-    types = ["eeg"] * 9 + ["ecg", "misc"]
+    types = ["eeg"] * len(model.ch_names) + ["ecg", "misc"]
     info = mne.create_info([*model.ch_names, "ECG", "ACC"], 160.0, types)
     raw = mne.io.RawArray(1e-7 * stored["input"], info)
     kinds = {finding.kind for finding in model.findings_}
@@ -51,11 +51,12 @@ def check_all_kinds(model, version="v2"):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_every_format_version_opens_whole(version, name):
     model = read_ica(FIXTURES / f"{version}-{name}-ica.h5")
     assert type(model).__name__ == name
-    check_result(model, version)
+    # The files of version 3 hold the models of version 2, saved again.
+    check_result(model, "v2" if version == "v3" else version)
 
 
 @pytest.mark.parametrize("name", ["ComplexICA-ica.h5", "SpectralICA-ica.fif"])
@@ -71,6 +72,14 @@ def test_version_2_keeps_what_targeted_subtraction_needs(name):
 @pytest.mark.parametrize("name", ["SpectralICA-ica.h5", "TDSEP-ica.fif"])
 def test_version_2_subtracts_every_kind_as_it_did(name):
     check_all_kinds(read_ica(FIXTURES / f"v2-all-kinds-{name}"))
+
+
+@pytest.mark.parametrize("name", ["SpectralICA-ica.h5", "TDSEP-ica.fif"])
+def test_version_3_subtracts_every_kind_as_it_did(name):
+    model = read_ica(FIXTURES / f"v3-all-kinds-{name}")
+    kinds = {finding.kind for finding in model.findings_}
+    assert kinds >= {"electrode", "motion", "tension", "gaze"}
+    check_all_kinds(model, "v3")
 
 
 @pytest.mark.parametrize("name", NAMES)
