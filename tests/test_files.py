@@ -30,6 +30,15 @@ def test_a_protected_file_is_not_replaced(old, monkeypatch):
         check_destination(old, overwrite=True)
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a shell starts in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_waits_until_all_files_are_in_place(tmp_path, old, monkeypatch):
     def move(path, target):
         signal.raise_signal(signal.SIGINT)

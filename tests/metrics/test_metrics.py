@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from picard import amari_distance
+from scipy.stats import ortho_group
 
 from mne_cica import ComplexICA, SpectralICA, metrics
 from mne_cica.report import add_components
@@ -80,9 +81,11 @@ def test_planted_sources_are_stable_and_gaussian_ones_not(cls, make_raw, as_raw)
     raw = as_raw(raw, mixing @ sources)
     ica = cls(fmin=5, fmax=20, rng=0).fit(raw)
     result = metrics.stability(ica, raw, 3, rng=0)
+    # Another run gives any rotation of the six Gaussian sources, with a best match.
+    chance = (ortho_group.rvs(6, 500, random_state=0) ** 2).max(axis=2).mean()
     for scores, unmixing in zip(result.scores, ica.unmixing_matrices_, strict=True):
         planted = np.abs(unmixing @ mixing).argmax(axis=1) < 4
-        assert scores[planted].min() > 0.85 and scores[~planted].mean() < 0.4
+        assert scores[planted].min() > 0.85 and scores[~planted].mean() < chance
     assert_array_equal(result.plot().axes[0].images[0].get_array(), result.scores)
 
 

@@ -47,13 +47,16 @@ def person(heads):
 @pytest.mark.slow
 def test_a_recording_gives_its_dipoles_and_its_lag(person):
     raw, positions = person
-    result = fit_dipoles(SpectralICA(5, rng=0).fit(raw), 10)
+    ica = SpectralICA(5, rng=0).fit(raw)
+    result = fit_dipoles(ica, 10)
     table = result.table
     assert table.index.name == "component"
     single = table[(table.n_dipoles == 1) & (table.gof > 98)][XYZ].to_numpy()
     gaps = np.linalg.norm(single[:, np.newaxis] - positions[:3], axis=2)
     assert gaps.min(axis=0).max() < 0.005
-    pair = table.loc[table.gof_pair.idxmax()]
+    # Four sources leave one component over, which holds noise in the pair's plane.
+    (index,) = np.flatnonzero(ica.lags_supported_[np.abs(ica.freqs_ - 10).argmin()])
+    pair = table.loc[index]
     found = pair[PAIR].to_numpy(float).reshape(2, 3)
     assert np.linalg.norm(found - positions[3:], axis=1).max() < 0.005
     assert pair.lag == pytest.approx(50, abs=4)
