@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from mne_cica import datasets, simulation
 
@@ -37,8 +38,13 @@ def test_first_example_removes_the_blinks(page, monkeypatch):
     removed = names["raw"].get_data("Fp1") - names["cleaned"].get_data("Fp1")
     blinks = truth.get_contribution("fixed")[truth.raw.ch_names.index("Fp1")]
     # Mains and the pulse go too, so measure the share of the blinks in what went.
-    share = np.polyfit(blinks, removed[0], 1)[0]
-    assert share == pytest.approx(1, abs=0.1)
+    peaks = signal.find_peaks(blinks, blinks.max() / 2)[0]
+    reach = round(0.3 * truth.raw.info["sfreq"])
+    windows = peaks[:, np.newaxis] + np.arange(-reach, reach)
+    shares = np.array([np.polyfit(blinks[w], removed[0, w], 1)[0] for w in windows])
+    assert np.median(shares) == pytest.approx(1, abs=0.1)
+    # One blink rides on a large burst of the brain's, and is spared with it.
+    assert len(shares) > 15 and (shares < 0.5).sum() <= 1
 
 
 def test_readme_links_every_page_and_no_missing_file():
