@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
-_restorers: list[Callable[[], None]] = []
+_restorers: list[Callable[[], None] | None] = []
 # The threads that BLAS had when ``own_threads`` took them. Workers do not inherit it.
 _taken: ContextVar[int | None] = ContextVar("taken", default=None)
 
@@ -26,6 +26,11 @@ _taken: ContextVar[int | None] = ContextVar("taken", default=None)
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _cores() -> int:
+    return cpu_count()  # it reads the files of the control groups
 
 
 @contextmanager
@@ -37,12 +42,16 @@ def single_blas_thread() -> Iterator[None]:
     last thread to leave, whichever that is.
     """
     with _lock:
-        _restorers.append(_blas().limit(limits=1).restore_original_limits)
+        held = bool(_restorers)
+        _restorers.append(
+            None if held else _blas().limit(limits=1).restore_original_limits
+        )
     try:
         yield
     finally:
         with _lock:
-            _restorers.pop()()
+            if restore := _restorers.pop():
+                restore()
 
 
 @contextmanager
@@ -71,8 +80,10 @@ def thread_limit(n_jobs: int | None) -> Iterator[None]:
 
 
 def _blas_threads() -> int:
+    if taken := _taken.get():
+        return taken
     threads = [library["num_threads"] for library in _blas().info()]
-    return _taken.get() or (min(*threads, cpu_count()) if threads else 1)
+    return min(*threads, _cores()) if threads else 1
 
 
 def count_jobs(n_jobs: int | None) -> int:
@@ -87,7 +98,7 @@ def count_jobs(n_jobs: int | None) -> int:
 
 def count_threads(n_jobs: int | None) -> int:
     """Return the number of workers for ``n_jobs`` that this process has cores for."""
-    return min(count_jobs(n_jobs), cpu_count())
+    return min(count_jobs(n_jobs), _cores())
 
 
 def progress_bar(total: int | None, description: str | None) -> tqdm:
@@ -136,7 +147,7 @@ def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None = None
 ) -> list[Result]:
     """Return ``function`` of each item, computed by threads of this process."""
-    n_threads = min(count_threads(n_jobs), len(items))
+    n_threads = min(count_threads(n_jobs), len(items)) if len(items) > 1 else 1
     with single_blas_thread():
         if n_threads <= 1:
             return [function(item) for item in items]

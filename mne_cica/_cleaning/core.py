@@ -1,7 +1,7 @@
 """``clean``: learn from a sample of the data, and subtract block by block."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, overload
@@ -21,7 +21,7 @@ from .channels.decision import ChannelPlan, decide_channels
 from .data.sample import HIGHPASS, undropped
 from .detection import Search
 from .estimator import CleaningICA
-from .evidence.summary import compare
+from .evidence.summary import grown_channels
 from .findings import Finding
 from .kind import DEFAULT_KINDS, check_kinds
 from .kinds import KINDS
@@ -224,6 +224,7 @@ class Cleaner:
             for start, data in self.blocks(index, recording):
                 if self._targeted:
                     recording.write(start, data)
+                del data  # before the next block is read
         for run, copy in zip(originals, self._runs, strict=True):
             if not self._targeted:
                 self.finish().apply(copy, on_baseline="reapply")
@@ -340,7 +341,7 @@ def _warn_of_growth(before: Fittable, after: Fittable, search: Search) -> None:
     names = search.context.info["ch_names"]
     names = [n for n in names if n not in {*before.info["bads"], *search.repaired}]
     old, new = (_channels(x, names) for x in (before, after))
-    if names and (grown := compare(old, new, None, _GROWTH_SEGMENTS).grown):
+    if names and (grown := grown_channels(old, new, _GROWTH_SEGMENTS)):
         warn(
             f"Cleaning added power to the channels {grown}. See where with "
             "mne_cica.metrics.summarize_cleaning, and why with ica.plot_evidence. "
@@ -371,8 +372,11 @@ def count_components(recording: Recording, most: int = _MAX_COMPONENTS) -> int:
     return int(max(min(rank, most, by_length), 2))
 
 
-def _fit(estimator: CleaningICA, data: Fittable, own: bool, targeted: bool) -> None:
+def _fit(
+    estimator: CleaningICA, source: Callable[[], Fittable], own: bool, targeted: bool
+) -> None:
     """Fit all channels; an estimator of our ``own`` no more than is needed."""
+    data = source()
     recording, decim = Recording(data, range(len(data.ch_names))), 1
     if own and estimator.n_components is None:
         most = _ROUGH_COMPONENTS if targeted else _MAX_COMPONENTS
@@ -396,4 +400,4 @@ def prepared(
     with own_threads(), mne.use_log_level("error"):
         search = Search([_channels(undropped(inst), names)], kinds)
         search.run()
-        return search.fit_data(highpass, own_rate)
+        return search.fit_data(highpass, own_rate)()

@@ -1,7 +1,8 @@
 """Running the detectors in turn on a sample of the data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
@@ -93,6 +94,7 @@ class Search:
             glimpse = kind.glimpse if kind.name not in self.kinds else None
             if glimpse and (sentence := glimpse(self.context)):
                 self.unhandled[kind.name] = sentence
+        self.context.block.forget_bands()
 
     def removal(self, findings: Sequence[Finding] | None = None) -> Removal:
         """Return what subtracts the artefacts, and notes their events for us."""
@@ -140,12 +142,12 @@ class Search:
                 findings += found.findings
         return self._with_events(findings)
 
-    def fit_data(self, highpass: float, own_rate: bool) -> Fittable:
-        """Return the data to fit: high-passed, and without lines or dirt."""
+    def fit_data(self, highpass: float, own_rate: bool) -> Callable[[], Fittable]:
+        """Return what gives the data to fit: high-passed, and without lines or dirt."""
         context, sample = self.context, self.context.sample
         same = context.block.data.sfreq == sample.info["sfreq"] and sample.is_whole
         if highpass == HIGHPASS and (same or not own_rate):
-            return sample.wrap(context.usable(context.block.data), highpass)
+            return partial(self._wrap, context.block.data, highpass)
         block = sample.read(np.inf if own_rate else RATE, bounded=not own_rate)
         block.data = block.data.above(highpass) if highpass else block.data
         block.background, block.judge = context.background, context.judge
@@ -153,7 +155,10 @@ class Search:
             own = [finding for finding in self.findings if finding.kind == name]
             if kind.before_fit and (own or kind.is_dirt):
                 block.subtract(kind.estimate(own, block))
-        return sample.wrap(context.usable(block.data), highpass)
+        return partial(self._wrap, block.data, highpass)
+
+    def _wrap(self, data: Segments, highpass: float) -> Fittable:
+        return self.context.sample.wrap(self.context.usable(data), highpass)
 
     def _components(self, model: Model) -> Segments:
         data = self.context.usable(self.context.block.data)

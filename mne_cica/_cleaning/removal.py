@@ -62,26 +62,30 @@ class Removal:
         pieces = recording.pieces(bridged=screened)
         whole = [(0, recording.n_times, pieces)]
         waiting, tail = None, np.empty((len(recording.picks), 0))
-        for first, last, spans in plan_blocks(recording, pieces) if screened else whole:
+        plan = list(plan_blocks(recording, pieces)) if screened else whole
+        needed = [spans[0, 0] for *_, spans in plan[1:]] + [recording.n_times]
+        for (first, last, spans), following in zip(plan, needed, strict=False):
             start, stop = min(first, spans[0, 0]), max(last, spans[-1, 1])
             with own_threads():
                 data = self._clean(recording, spans, start, stop, first, last)
             if waiting is not None:
-                yield waiting
+                if waiting[1].size:
+                    yield waiting
                 if waiting[0] + waiting[1].shape[1] == first:
-                    tail = tail[:, : last - first]
-                    head = data[:, first - start :][:, : tail.shape[1]]
-                    head += (tail - head) * ramp(np.linspace(1, 0, tail.shape[1]))
-            waiting = first, data[:, first - start : last - start]
-            tail = data[:, last - start :][:, : round(FADE * recording.sfreq)]
-        if waiting is not None:
-            yield waiting
+                    _fade(tail, data[:, first - start : last - start])
+            # Only what the next block reads must wait, so one is in memory at a time.
+            ready = min(max(following, first), last)
+            waiting = ready, data[:, ready - start : last - start].copy()
+            tail = data[:, last - start :][:, : round(FADE * recording.sfreq)].copy()
+            yield first, data[:, first - start : ready - start]
+            del data
 
     def subtract_from(self, recording: Recording) -> None:
         """Clean a loaded recording in place."""
         if self.steps:
             for start, data in self.blocks(recording):
                 recording.write(start, data)
+                del data  # before the next block is read
 
     def survey(self, recording: Recording) -> Log:
         """Return the events that a subtraction would meet, and change nothing."""
@@ -110,6 +114,7 @@ class Removal:
             rows = correction.rows if step.hidden else np.empty(0, int)
             before = result[rows]
             block.subtract(correction)
+            del correction
             hidden.append((rows, before, result[rows]))
         for rows, before, after in reversed(hidden):  # exact where nothing else changed
             result[rows] = before - (after - result[rows])
@@ -126,6 +131,12 @@ class Removal:
             )
             done += end - onset
         return data
+
+
+def _fade(tail: np.ndarray, data: np.ndarray) -> None:
+    """Let the beginning of a block fade in from how the last one went on, in place."""
+    head, tail = data[:, : tail.shape[1]], tail[:, : data.shape[1]]
+    head += (tail - head) * ramp(np.linspace(1, 0, tail.shape[1]))
 
 
 def steps_for(findings: Sequence[Finding], with_dirt: bool = True) -> list[Step]:

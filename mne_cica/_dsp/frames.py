@@ -1,5 +1,7 @@
 """The short-time Fourier transform in which artefacts are weighed."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -31,7 +33,7 @@ def frame_freqs(sfreq: float) -> np.ndarray:
 
 def frame_spectra(frames: np.ndarray, sfreq: float) -> np.ndarray:
     """Transform along the last axis; the squared magnitude is the power per Hz."""
-    return fft.rfft(frames * _taper(sfreq) / _scale(sfreq))
+    return fft.rfft(frames * (_taper(sfreq) / _scale(sfreq)).astype(frames.dtype))
 
 
 def frame_power(
@@ -44,12 +46,16 @@ def frame_power(
     start, length = traces.starts[piece, None], traces.lengths[piece, None]
     firsts = (firsts[:, None] - start).clip(0, np.maximum(length - size, 0))
     # A piece that is shorter than a frame is mirrored.
-    offsets = (firsts + np.arange(size)) % (2 * length)
-    samples = start + np.minimum(offsets, 2 * length - 1 - offsets)
-    power = [
-        np.abs(frame_spectra(row[samples], traces.sfreq)) ** 2 for row in traces.data
-    ]
-    return frame_freqs(traces.sfreq), np.array(power)
+    offsets = firsts + np.arange(size)
+    if length.min() < size:
+        offsets %= 2 * length
+        offsets = np.minimum(offsets, 2 * length - 1 - offsets)
+    samples = start + offsets
+    power = np.empty((len(traces.data), len(samples), size // 2 + 1))
+    for row, out in zip(traces.data, power, strict=True):
+        frames = row.take(samples).astype(np.float32, copy=False)
+        np.square(np.abs(frame_spectra(frames, traces.sfreq)), out=out, dtype=float)
+    return frame_freqs(traces.sfreq), power
 
 
 def analyse(block: np.ndarray, sfreq: float) -> np.ndarray:
@@ -63,13 +69,16 @@ def analyse(block: np.ndarray, sfreq: float) -> np.ndarray:
 def synthesise(spectra: np.ndarray, sfreq: float) -> np.ndarray:
     """Undo :func:`analyse`; the result may be up to a hop longer."""
     taper = _taper(sfreq) * _scale(sfreq) / (_HANN_POWER * _OVERLAP)
-    frames = fft.irfft(spectra, len(taper)) * taper
+    frames = np.zeros((*spectra.shape[:-1], len(taper)), spectra.real.dtype)
+    used = spectra.any(axis=-1)  # an artefact is absent most of the time
+    frames[used] = fft.irfft(spectra[used], len(taper)) * taper.astype(frames.dtype)
     parts = frames.reshape(*frames.shape[:-1], _OVERLAP, -1)
     count = parts.shape[-3] - _OVERLAP + 1
     hops = sum(parts[..., k : k + count, _OVERLAP - 1 - k, :] for k in range(_OVERLAP))
     return np.reshape(hops, (*frames.shape[:-2], -1))
 
 
+@lru_cache(maxsize=8)
 def _taper(sfreq: float) -> np.ndarray:
     size = frame_size(sfreq)
     return np.sin(np.pi * np.arange(size) / size) ** 2

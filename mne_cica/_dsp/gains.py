@@ -5,7 +5,7 @@ import numpy as np
 
 def ramp(x: np.ndarray | float, low: float = 0.0, high: float = 1.0) -> np.ndarray:
     """Go from 0 to 1 along half a cosine as ``x`` goes from ``low`` to ``high``."""
-    share = np.asarray(np.clip((x - low) / (high - low), 0, 1))
+    share = np.asarray(np.minimum(np.maximum((x - low) / (high - low), 0), 1))
     inside = (share > 0) & (share < 1)  # mostly few, and a cosine is slow
     share[inside] = 0.5 - 0.5 * np.cos(np.pi * share[inside])
     return share

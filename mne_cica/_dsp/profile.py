@@ -14,6 +14,7 @@ from scipy import ndimage
 from .frames import frame_power
 from .gains import ramp
 from .peaks import background as around_peaks
+from .peaks import quantile
 from .segments import Segments
 
 # The background starts from this quantile, so an artefact may fill most of the time.
@@ -122,10 +123,8 @@ def _quiet_mean(
     """Return the mean power of the quiet frames, from a first guess at it."""
     for _ in range(2):
         rise = (power.mean(axis=1) / background - 1).clip(_CHANCE_RISE) * counted
-        level = mean_level(power / background[:, np.newaxis], rise)
-        level /= 1.5 * np.quantile(level, _QUANTILE, axis=1, keepdims=True).clip(
-            0.25, 1
-        )
+        level = (power @ (level_weights(rise) / background)[..., np.newaxis])[..., 0]
+        level /= 1.5 * quantile(level, _QUANTILE)[:, np.newaxis].clip(0.25, 1)
         quiet = 1 - ramp(level, *_QUIET) + 1e-9
         if led:
             quiet = quiet * quiet[0]
@@ -164,19 +163,18 @@ def without_peaks(profile: Profile) -> Profile:
     return profile.lowered_to(np.where(peaks, around, np.inf))
 
 
-def mean_level(ratio: np.ndarray, rise: np.ndarray) -> np.ndarray:
-    """Average relative power, (n_rows, n, n_freqs), where the artefact shows best."""
+def level_weights(rise: np.ndarray) -> np.ndarray:
+    """Return weights that average relative power where the artefact shows best."""
     weights = rise / np.maximum(rise.max(axis=1, keepdims=True), _TINY)
     weights = weights / (weights + 0.3)
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
-    return (ratio @ weights[..., np.newaxis])[..., 0]
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
 
 
 def least_power(power: np.ndarray) -> np.ndarray:
     """Return the mean of Gaussian noise that has the same low quantile of power."""
     scale = np.full(power.shape[-1], -np.log1p(-_QUANTILE))
     scale[[0, -1]] = _REAL_QUANTILE
-    return _positive(np.quantile(power, _QUANTILE, axis=1) / scale)
+    return _positive(quantile(power, _QUANTILE, axis=1) / scale)
 
 
 def passband(power: np.ndarray) -> np.ndarray:

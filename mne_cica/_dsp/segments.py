@@ -2,18 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, linalg, ndimage, signal
 
 from .._parallel import in_threads
 from .gains import band_gain
+from .trends import subtract_product
 
 # The most values that are transformed at once.
 _BLOCK_VALUES = 2**21
-# So many are worth a thread. An FFT is quicker on several rows than on each in turn.
-_SHARED_VALUES, _LEAST_ROWS = 2**19, 4
+# So many are worth a thread, and so many stay in the cache.
+_SHARED_VALUES, _CACHED = 2**19, 2**16
+# An FFT takes about as long for this many rows as for one.
+_ROWS = 4
+# The decimated samples that one product gives.
+_RUN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +48,7 @@ class Segments:
         """Wrap signals that have no join."""
         return cls(data, sfreq, np.array([data.shape[1]]), np.zeros(1))
 
-    @property
+    @cached_property
     def starts(self) -> np.ndarray:
         """The first sample of each piece."""
         return np.cumsum(self.lengths) - self.lengths
@@ -55,6 +61,15 @@ class Segments:
     def like(self, data: np.ndarray) -> "Segments":
         """Return other signals on the same time axis."""
         return replace(self, data=np.atleast_2d(data))
+
+    def single(self) -> "Segments":
+        """Return them in single precision, in which filters take half the time."""
+        return self.like(self.data.astype(np.float32, copy=False))
+
+    def mixed(self, filters: np.ndarray) -> "Segments":
+        """Return what some spatial filters give, in double precision."""
+        rows = filters.astype(self.data.dtype) @ self.data
+        return self.like(rows.astype(float, copy=False))
 
     def first(self, seconds: float) -> "Segments":
         """Return the beginning."""
@@ -102,7 +117,8 @@ class Segments:
         edges = np.unique(np.r_[self.starts, runs(kept).ravel(), cuts, len(kept)])
         firsts, lengths = edges[:-1].astype(int), np.diff(edges).astype(int)
         used = kept[firsts] & (lengths >= shortest * self.sfreq)
-        data = self.data.compress(used.repeat(lengths), axis=1)
+        parts = [self.data[:, a : a + n] for a, n in np.c_[firsts, lengths][used]]
+        data = np.concatenate([self.data[:, :0], *parts], axis=1)
         return Segments(data, self.sfreq, lengths[used], self.times(firsts[used]))
 
     def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -119,10 +135,12 @@ class Segments:
     ) -> "Segments":
         """Apply a function along the last axis of each piece.
 
-        It must return one sample for every ``step`` that it is given.
+        It must return one sample for every ``step`` that it is given. Signals in
+        single precision stay so.
         """
         lengths = -(-self.lengths // step)
-        data = np.empty((len(self.data), lengths.sum()))
+        dtype = np.float32 if self.data.dtype == np.float32 else float
+        data = np.empty((len(self.data), lengths.sum()), dtype)
         result = Segments(data, self.sfreq / step, lengths, self.onsets)
         starts, targets = self.starts, result.starts
 
@@ -135,7 +153,7 @@ class Segments:
 
         blocks = []
         for first, count in self.runs():
-            size = max(_SHARED_VALUES // (count * self.lengths[first]), _LEAST_ROWS)
+            size = max(_CACHED // (count * self.lengths[first] * _ROWS), 1) * _ROWS
             blocks += [
                 (first, count, slice(k, k + size)) for k in range(0, len(data), size)
             ]
@@ -144,14 +162,8 @@ class Segments:
 
     def filter(self, gain: Callable[[np.ndarray], np.ndarray]) -> "Segments":
         """Apply a zero-phase filter, given as its gain at any frequencies."""
-        known: dict[int, np.ndarray] = {}  # a gain can take longer than the transform
-
-        def once(freqs: np.ndarray) -> np.ndarray:
-            if len(freqs) not in known:
-                known[len(freqs)] = gain(freqs)
-            return known[len(freqs)]
-
-        return self.map(lambda block: zero_phase(block, self.sfreq, once))
+        gain = _remembered(gain)
+        return self.map(lambda block: zero_phase(block, self.sfreq, gain))
 
     def band(self, low: float, high: float = np.inf) -> "Segments":
         """Keep the frequencies between two limits, with soft edges outside them."""
@@ -159,7 +171,11 @@ class Segments:
 
     def above(self, low: float) -> "Segments":
         """Remove offsets and drift, and keep the frequencies from ``low`` on."""
-        return self.map(lambda block: high_pass(block, self.sfreq, low))
+        gain = _remembered(lambda freqs: band_gain(freqs, low, np.inf))
+        reach = round(2 * self.sfreq / low)
+        return self.map(
+            lambda block: zero_phase(without_end_slopes(block, reach), self.sfreq, gain)
+        )
 
     def decimated(self, sfreq: float) -> "Segments":
         """Low-pass and thin, down to a rate no lower than ``sfreq``."""
@@ -187,10 +203,7 @@ class Segments:
             )
             size = fft.next_fast_len(m, real=True)
             pieces = np.pad(pieces, [(0, 0), (0, 0), (0, size - m)], "symmetric")
-            turns = np.arange(size) / (2 * size)  # a mean has weakened the faster waves
-            weights = (
-                fft.dct(pieces, norm="forward") * np.sinc(turns / step) / np.sinc(turns)
-            )
+            weights = fft.dct(pieces, norm="forward") * _sharpening(size, step)
             full = fft.idct(weights, n=size * step, norm="forward")
             data[:, start : start + count * n] = full[..., :n].reshape(
                 len(data), count * n
@@ -242,39 +255,72 @@ def zero_phase(
     n_fft = fft.next_fast_len(n, real=True)
     if n_fft > n:
         data = np.concatenate([data, data[..., : 2 * n - n_fft - 1 : -1]], axis=-1)
-    weights = fft.dct(data)
-    weights *= gain(np.arange(n_fft) * sfreq / (2 * n_fft))
+    weights = fft.dct(data, overwrite_x=n_fft > n)
+    weights *= gain(_cosine_freqs(n_fft, sfreq)).astype(weights.dtype, copy=False)
     return fft.idct(weights, overwrite_x=True)[..., :n]
-
-
-def high_pass(data: np.ndarray, sfreq: float, low: float) -> np.ndarray:
-    """Keep the frequencies from ``low`` on, along the last axis."""
-    data = without_end_slopes(data, round(2 * sfreq / low))
-    return zero_phase(data, sfreq, lambda freqs: band_gain(freqs, low, np.inf))
 
 
 def without_end_slopes(data: np.ndarray, reach: int) -> np.ndarray:
     """Subtract a parabola with the slopes of both ends, which a mirror would kink."""
     n, data = data.shape[-1], data - data[..., :1]  # a flat row gives exactly zero
-    if n > reach:
-        first, last = _slope(data[..., :reach]), _slope(data[..., -reach:])
-        steps = np.arange(n)
-        data -= (first + (last - first) * steps / (2 * n)) * steps
-    return data
+    if n <= reach:
+        return data
+    rows, weights = data.reshape(-1, n), _slope_weights(reach)
+    slopes = np.column_stack([rows[:, :reach] @ weights, rows[:, -reach:] @ weights])
+    return subtract_product(rows, slopes, _parabolas(n)).reshape(data.shape)
 
 
 def decimate(data: np.ndarray, step: int) -> np.ndarray:
     """Low-pass along the last axis, and keep every ``step``-th sample."""
-    if step == 1 or data.shape[-1] < 2:
+    if step == 1 or (n := data.shape[-1]) < 2:
         return data
+    # As products of matrices, this is several times as quick as SciPy's resample_poly.
+    matrix, size = _decimator(step).astype(data.dtype), _RUN * step
+    ends = 5 * step, size - 5 * step + -n % size
+    padded = np.pad(data.reshape(-1, n), [(0, 0), ends], "reflect", reflect_type="odd")
+    cells = padded.reshape(-1, size)
+    out = cells @ matrix[:size]
+    out[:-1] += cells[1:, : 10 * step] @ matrix[size:]
+    return out.reshape(*data.shape[:-1], -1)[..., : -(-n // step)]
+
+
+@lru_cache(maxsize=8)
+def _decimator(step: int) -> np.ndarray:
+    """Return a low-pass in each column, ``step`` samples after that of the last."""
     taps = signal.firwin(10 * step + 1, 0.9 / step, window=("kaiser", 5.0))
-    return signal.resample_poly(data, 1, step, -1, taps, padtype="antireflect")
+    return linalg.convolution_matrix(taps, _RUN * step)[:, ::step]
+
+
+def _remembered(
+    gain: Callable[[np.ndarray], np.ndarray],
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Work a gain out once for each length, since it can take longer than an FFT."""
+    known: dict[int, np.ndarray] = {}
+
+    def once(freqs: np.ndarray) -> np.ndarray:
+        if len(freqs) not in known:
+            known[len(freqs)] = gain(freqs)
+        return known[len(freqs)]
+
+    return once
+
+
+@lru_cache(maxsize=4)
+def _cosine_freqs(n: int, sfreq: float) -> np.ndarray:
+    return np.arange(n) * sfreq / (2 * n)
+
+
+@lru_cache(maxsize=4)
+def _sharpening(n: int, step: int) -> np.ndarray:
+    """Return the gain of each cosine that makes up for a mean of ``step`` samples."""
+    turns = np.arange(n) / (2 * n)
+    return np.sinc(turns / step) / np.sinc(turns)
 
 
 def _means(data: np.ndarray, step: int) -> np.ndarray:
     whole = data.shape[-1] // step * step
     means = data[..., :whole].reshape(*data.shape[:-1], -1, step) @ np.full(
-        step, 1 / step
+        step, 1 / step, np.result_type(data, np.float32)
     )
     if whole == data.shape[-1]:
         return means
@@ -283,9 +329,16 @@ def _means(data: np.ndarray, step: int) -> np.ndarray:
     )
 
 
-def _slope(data: np.ndarray) -> np.ndarray:
-    """Return the rise per sample, under a taper that keeps faster waves out of it."""
-    n = data.shape[-1]
+@lru_cache(maxsize=8)
+def _slope_weights(n: int) -> np.ndarray:
+    """Return what gives the rise per sample; its taper keeps faster waves out."""
     steps = np.arange(n) - (n - 1) / 2
     weights = steps * np.hanning(n)
-    return (data @ (weights / (weights @ steps)))[..., np.newaxis]
+    return weights / (weights @ steps)
+
+
+@lru_cache(maxsize=2)
+def _parabolas(n: int) -> np.ndarray:
+    """Return two that rise by 1 at one end, and are level at the other."""
+    steps = np.arange(n)
+    return np.array([steps - steps**2 / (2 * n), steps**2 / (2 * n)])

@@ -8,6 +8,9 @@ from scipy import linalg
 # A covariance is trusted in one direction for this many independent samples.
 _SAMPLES_PER_DIRECTION = 8
 _RANK_TOLERANCE = 1e-7
+# The samples whose products are added up at once.
+_RUN = 1024
+_N_SQUARINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +38,16 @@ class SpatialFilters:
 
 def covariance(data: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Return the weighted mean of the outer products of samples with no offset."""
-    if weights is None:
-        return data @ data.T / data.shape[1]
-    scaled = data.compress(used := weights != 0, axis=1)
-    scaled *= np.sqrt(weights[used])
-    return scaled @ scaled.T / max(weights.sum(), 1e-300)
+    # Short runs stay in the cache, and lose little in single precision.
+    total = np.zeros((len(data), len(data)))
+    for first in range(0, data.shape[1], _RUN):
+        part = data[:, first : first + _RUN]
+        if weights is not None:
+            own = weights[first : first + _RUN]
+            part = part.compress(own != 0, axis=1)
+            part *= np.sqrt(own[own != 0], dtype=part.dtype)
+        total += part @ part.T
+    return total / max(data.shape[1] if weights is None else weights.sum(), 1e-300)
 
 
 def whitening(cov: np.ndarray, n_independent: float) -> SpatialFilters:
@@ -77,6 +85,19 @@ def principal(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     wanted = max(len(rows) - count, 0), len(rows) - 1
     powers, axes = linalg.eigh(rows @ rows.T, subset_by_index=wanted)
     return powers[::-1], axes[:, ::-1]
+
+
+def strongest(covs: np.ndarray) -> np.ndarray:
+    """Return the first eigenvector, (..., n, 1), of many small covariances.
+
+    A high power of a matrix leaves little else, and is far quicker than LAPACK.
+    """
+    for _ in range(_N_SQUARINGS):
+        covs = covs / (np.trace(covs, axis1=-2, axis2=-1)[..., None, None] + 1e-30)
+        covs = covs @ covs
+    best = np.diagonal(covs, axis1=-2, axis2=-1).argmax(axis=-1)
+    axes = np.take_along_axis(covs, best[..., np.newaxis, np.newaxis], -1)
+    return axes / (np.linalg.norm(axes, axis=-2, keepdims=True) + 1e-30)
 
 
 def chance_factor(n_directions: int, n_independent: float) -> float:

@@ -82,11 +82,19 @@ def without_polynomial(
 ) -> np.ndarray:
     """Return (..., n_times) data less the polynomial that fits each row best."""
     rows = data.reshape(-1, data.shape[-1])
-    gemm = get_blas_funcs("gemm", (rows,))
-    basis = _polynomials(data.shape[-1], degree).astype(gemm.dtype, copy=False)
+    basis = _polynomials(data.shape[-1], degree)
+    basis = basis.astype(np.result_type(rows, np.float32), copy=False)
+    rows = rows if overwrite else rows.copy()
+    return subtract_product(rows, rows @ basis.T, basis).reshape(data.shape)
+
+
+def subtract_product(
+    data: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """Return ``data - left @ right``, in place if the data are C-contiguous."""
     # BLAS subtracts as it multiplies, which spares an array of the size of the data.
-    left = gemm(-1.0, basis.T, basis @ rows.T, 1.0, rows.T, overwrite_c=overwrite)
-    return left.T.reshape(data.shape)
+    gemm = get_blas_funcs("gemm", (data,))
+    return gemm(-1.0, right.T, left.T, 1.0, data.T, overwrite_c=True).T
 
 
 @lru_cache(maxsize=4)

@@ -14,11 +14,11 @@ from .._parallel import in_threads
 from .drift import without_drift
 from .frames import analyse, frame_freqs, frame_power, hop_size, synthesise
 from .gains import band_gain, ramp
-from .profile import Profile, least_power, mean_level, passband, zones
+from .profile import Profile, least_power, level_weights, passband, zones
 from .segments import Segments
 
 _SMOOTHING = (0.25, 0.5, 0.25)
-_BLOCK_VALUES = 2**16
+_BLOCK_VALUES = 2**17
 # Hops over which a frame has any influence.
 _MARGIN_HOPS = 16
 # A high-pass gives a blink or a step slow tails, which are too weak to be seen alone.
@@ -93,7 +93,11 @@ class _Gains:
 
     def weigh(self, traces: Segments) -> Segments:
         """Return the signals under their gains."""
-        sfreq, out = traces.sfreq, np.empty_like(traces.data)
+        sfreq, out, single = (
+            traces.sfreq,
+            np.empty_like(traces.data),
+            traces.single().data,
+        )
         hops = max(_BLOCK_VALUES // (len(out) * hop_size(sfreq)), 8 * _MARGIN_HOPS)
         size, margin = hops * hop_size(sfreq), _MARGIN_HOPS * hop_size(sfreq)
 
@@ -101,13 +105,16 @@ class _Gains:
             pieces, first = block
             low = max(first - margin, 0)
             spectra = analyse(
-                traces.data[:, pieces[:, low : first + size + margin]], sfreq
+                single.take(pieces[:, low : first + size + margin], 1), sfreq
             )
-            power = spectra.real**2 + spectra.imag**2
+            power = np.square(np.abs(spectra), dtype=float)
+            kept = np.zeros_like(spectra)
             for zone in zones(frame_freqs(sfreq), self.rule.led):
-                spectra[..., zone] *= self._gains(power, zone)
+                if self.rise[:, zone].any():
+                    present, gains = self._gains(power, zone)
+                    kept[present, zone] = spectra[present, zone] * gains
             where = pieces[:, first : first + size]
-            out[:, where] = synthesise(spectra, sfreq)[..., first - low :][
+            out[:, where] = synthesise(kept, sfreq)[..., first - low :][
                 ..., : where.shape[1]
             ]
 
@@ -119,29 +126,34 @@ class _Gains:
         in_threads(work, blocks)
         return traces.like(out)
 
-    def _gains(self, power: np.ndarray, zone: slice) -> np.ndarray:
-        """Return a zone's gains; power is (n_rows, n_pieces, n_frames, n_freqs)."""
-        rise, ratio = (
-            self.rise[:, zone],
-            power[..., zone] / self.background[:, None, None, zone],
-        )
+    def _gains(self, power: np.ndarray, zone: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the frames in which a zone has an artefact, and its gains in those.
+
+        The power is (n_rows, n_pieces, n_frames, n_freqs).
+        """
+        rise = self.rise[:, zone]
         seen = rise * self.seen[:, zone]
-        level = mean_level(ratio.reshape(len(ratio), -1, ratio.shape[-1]), seen)
-        level = ndimage.convolve1d(
-            level.reshape(ratio.shape[:-1]), _SMOOTHING, mode="nearest"
+        weights = level_weights(seen)
+        level = (
+            power[..., zone] @ (weights / self.background[:, zone])[:, None, :, None]
         )
-        unit = np.maximum(mean_level(seen[:, np.newaxis], seen), 1e-9)
-        spectrum = (rise / unit)[:, np.newaxis, np.newaxis]
-        snr = (level - 1).clip(0)[..., np.newaxis] * spectrum
+        level = ndimage.convolve1d(level[..., 0], _SMOOTHING, mode="nearest")
+        spectrum = rise / np.maximum((weights * seen).sum(axis=1, keepdims=True), 1e-9)
+        tails = np.zeros_like(level)
         if not zone.start:
             # Only an artefact that reaches down to 0 Hz has tails.
             reach = ramp(rise[:, 0] / np.maximum(rise.max(axis=1), 1e-300), 0.05, 0.3)
-            tails, slow = _tails(level) * reach[:, None, None], slice(len(_TAIL_BINS))
-            added = tails[..., np.newaxis] * spectrum[..., slow] * _TAIL_BINS
-            snr[..., slow] = np.maximum(snr[..., slow], added)
-            level = np.maximum(level, 2 * tails)
-        presence = ramp(level[:1] if self.rule.led else level, *self.rule.present)
-        return presence[..., np.newaxis] * snr / (1 + snr)
+            tails = _tails(level) * reach[:, None, None]
+        heard = np.maximum(level, 2 * tails)[: 1 if self.rule.led else None]
+        presence = np.broadcast_to(ramp(heard, *self.rule.present), level.shape)
+        present = presence > 0
+        spectrum, slow = spectrum[present.nonzero()[0]], slice(len(_TAIL_BINS))
+        snr = (level[present, np.newaxis] - 1).clip(0) * spectrum
+        if not zone.start:
+            added = tails[present, np.newaxis] * spectrum[:, slow] * _TAIL_BINS
+            snr[:, slow] = np.maximum(snr[:, slow], added)
+        gains = presence[present, np.newaxis] * snr / (1 + snr)
+        return present, gains.astype(np.float32)
 
 
 def _tails(level: np.ndarray) -> np.ndarray:

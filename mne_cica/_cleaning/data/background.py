@@ -1,9 +1,11 @@
 """What a recording is like while nothing stands out."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from ..._dsp.peaks import quantile
 from .bands import SLOW, FilterBank, Frames
 
 # A frame counts less once it has this many times the usual whitened power.
@@ -54,34 +56,28 @@ def measure_background(bank: FilterBank, scales: np.ndarray) -> Background:
     moments = (
         (middles[..., centre - reach : centre + reach] ** 2).sum(axis=1).mean(axis=1)
     )
-    calm = _CALM * np.quantile(moments, 0.25) / (np.trace(covs[0]) + 1e-300)
+    calm = _CALM * quantile(moments, 0.25) / (np.trace(covs[0]) + 1e-300)
     return Background(scales, covs, min(float(calm), 1.0))
 
 
 def quiet_in(bank: FilterBank, band: int) -> np.ndarray:
     """Return the quiet covariance of a band, which is measured once."""
     if band not in bank.quiet:
-        bank.quiet[band] = quiet_covariance(bank.frames(band))
+        bank.quiet[band] = _quiet(bank.sampled(band))
     return bank.quiet[band]
 
 
 def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.ndarray:
     """Return the covariance of the frames in which no direction stands out."""
-    step = max(min(frames.values[:, 0].size // 6000, len(frames.values) // 100), 1)
-    some = np.flatnonzero(frames.sizes > 0.5 * frames.sizes.max())
-    if usable is not None and usable[some].sum() > 8:
-        some = some[usable[some]]
-    some = some[::step]
-    frames = Frames(
-        frames.values[some], frames.sizes[some], frames.spans, frames.places
-    )
+    return _quiet(frames.sampled(usable))
+
+
+def _quiet(frames: Frames) -> np.ndarray:
     power = frames.power(frames.values)
     for index in range(_N_ITER):
         # A low quantile is the usual power even of a channel that fails half the time.
-        level = (power / (np.quantile(power, 0.3, axis=0) + 1e-30)).mean(axis=1)
-        weights = (
-            np.maximum(level / (_USUAL * np.quantile(level, 0.4) + 1e-30), 1) ** -3
-        )
+        level = (power / (quantile(power, 0.3, axis=0) + 1e-30)).mean(axis=1)
+        weights = np.maximum(level / (_USUAL * quantile(level, 0.4) + 1e-30), 1) ** -3
         cov = frames.covariance(weights, np.iinfo(np.int32).max)
         if index < _N_ITER - 1:
             power = frames.filtered_power(innovations(cov))
@@ -90,7 +86,12 @@ def quiet_covariance(frames: Frames, usable: np.ndarray | None = None) -> np.nda
 
 def whitener(cov: np.ndarray) -> np.ndarray:
     """Return (rank, n_channels) filters with unit power and no correlation."""
-    powers, axes = np.linalg.eigh(cov)
+    return _whitener(np.asarray(cov, float).tobytes(), len(cov)).copy()
+
+
+@lru_cache(maxsize=8)  # the stored covariances come back in every block
+def _whitener(values: bytes, n: int) -> np.ndarray:
+    powers, axes = np.linalg.eigh(cov := np.frombuffer(values).reshape(n, n))
     full = powers > _EMPTY * max(np.median(np.diag(cov)), 1e-6 * powers[-1], 1e-300)
     return (axes[:, full] / np.sqrt(powers[full] + _LEAST * np.median(np.diag(cov)))).T
 

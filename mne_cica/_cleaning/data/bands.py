@@ -1,6 +1,6 @@
 """The channels in a few broad bands, cut into frames: where dirt stands out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ _FRAMES = (6.0, 1.0, 0.5, 0.4)
 _OVERSAMPLING, _LEAST_RATE = 2.5, 8.0
 # So many values stay in the cache.
 _CACHED = 2**16
+# The samples whose products are added up at once.
+_RUN = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +48,8 @@ class Frames:
     places: np.ndarray
 
     @classmethod
-    def of(cls, band: Segments, seconds: float) -> "Frames":
-        """Cut some signals into frames of about so many seconds."""
+    def of(cls, band: Segments, seconds: float, every: bool = True) -> "Frames":
+        """Cut signals into frames of about so many seconds: all, or ``sampled``."""
         hop = max(round(seconds * band.sfreq / 2), 2)
         counts = -(-band.lengths // hop) + 1
         firsts = np.cumsum(counts) - counts
@@ -61,12 +63,28 @@ class Frames:
                 1,
             )
         windows = sliding_window_view(padded, 2 * hop, 1)[:, ::hop].swapaxes(0, 1)
-        values = np.multiply(windows[:, :-1], _window(2 * hop), order="C")
         owner = np.repeat(np.arange(len(counts)), counts)
         limits = (np.arange(len(owner)) - firsts[owner])[:, np.newaxis] + [-1, 1]
         limits = (limits * hop).clip(0, band.lengths[owner, np.newaxis])
         spans = band.onsets[owner, np.newaxis] + limits / band.sfreq
-        return cls(values, windows[:, -1] @ _window(2 * hop) ** 2, spans, places)
+        bare = cls(
+            windows[:, :-1], windows[:, -1] @ _window(2 * hop) ** 2, spans, places
+        )
+        bare = bare if every else bare.sampled()
+        return replace(
+            bare, values=np.multiply(bare.values, _window(2 * hop), order="C")
+        )
+
+    def sampled(self, usable: np.ndarray | None = None) -> "Frames":
+        """Return enough whole frames for a covariance, from the ``usable`` if any."""
+        step = max(min(self.values[:, 0].size // 6000, len(self.values) // 100), 1)
+        some = np.flatnonzero(self.sizes > 0.5 * self.sizes.max())
+        if usable is not None and usable[some].sum() > 8:
+            some = some[usable[some]]
+        some = some[::step]
+        return Frames(
+            self.values[some], self.sizes[some], self.spans[some], self.places
+        )
 
     @cached_property
     def hop(self) -> float:
@@ -99,10 +117,14 @@ class Frames:
         used = np.flatnonzero(weights > 0)
         step = min(-(-len(used) * self.values.shape[2] // most), -(-len(used) // 100))
         used = used[:: max(step, 1)]
-        rows = self.values[used] * np.sqrt(weights[used, None, None], dtype=np.float32)
-        # Single precision is enough within a frame, but not for the weak directions of
-        # all.
-        total = (rows @ rows.swapaxes(1, 2)).sum(axis=0, dtype=float)
+        roots = np.sqrt(weights[:, np.newaxis], dtype=np.float32)
+        # Single precision is enough for a few frames, but not for the weak directions
+        # of all.
+        total = np.zeros((n := self.values.shape[1], n))
+        for first in range(0, len(used), step := max(_RUN // self.values.shape[2], 1)):
+            some = used[first : first + step]
+            rows = np.multiply(self.values[some].swapaxes(0, 1), roots[some], order="C")
+            total += (rows := rows.reshape(n, -1)) @ rows.T
         return total / max(weights[used] @ self.sizes[used], 1e-300)
 
     def overlapping(self, spans: np.ndarray, share: float = 0.0) -> np.ndarray:
@@ -121,7 +143,7 @@ class Frames:
         values = (values * _window(length)).swapaxes(0, 1)
         cells[:, chosen] += values[..., : length // 2]
         cells[:, chosen + 1] += values[..., length // 2 :]
-        return cells.reshape(n_rows, -1)[:, self.places]
+        return cells.reshape(n_rows, -1).take(self.places, axis=1)
 
 
 class FilterBank:
@@ -147,9 +169,11 @@ class FilterBank:
             n, start, step = data.lengths[first], data.starts[first], self._steps[0]
             n_fft = fft.next_fast_len(-(-n // step), real=True) * step
             spectra = np.empty((len(scales), count, n_fft), np.float32)
-            for row, own, scale in zip(data.data, spectra, scales, strict=True):
-                pieces = row[start : start + count * n].reshape(count, n)
-                own[:, :n] = without_end_slopes(pieces, round(2 * data.sfreq)) / scale
+            pieces = data.data[:, start : start + count * n].reshape(-1, count, n)
+            for k in range(0, len(scales), size := max(_CACHED // (count * n), 1)):
+                own = without_end_slopes(pieces[k : k + size], round(2 * data.sfreq))
+                units = 1 / scales[k : k + size, np.newaxis, np.newaxis]
+                np.multiply(own, units, out=spectra[k : k + size, :, :n])
             spectra[..., n:] = spectra[..., _mirrored(n, n_fft)[n:]]
             self._spectra.append(
                 (n, fft.dct(spectra, norm="forward", overwrite_x=True))
@@ -165,6 +189,12 @@ class FilterBank:
         if band not in self._frames:
             self._frames[band] = Frames.of(self._signals(band), _FRAMES[band])
         return self._frames[band]
+
+    def sampled(self, band: int) -> Frames:
+        """Return those that are ``sampled``. The fast band is seldom needed whole."""
+        if band < FAST or band in self._frames:
+            return self.frames(band).sampled()
+        return Frames.of(self._signals(band), _FRAMES[band], every=False)
 
     def _signals(self, band: int) -> Segments:
         step, parts = self._steps[band], []

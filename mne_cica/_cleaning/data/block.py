@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from ..._dsp.segments import Segments
+from ..._dsp.trends import subtract_product
 from ..._recordings.recording import Recording
 from ..._recordings.segments import read_segments
 from ..origin.judge import Judge
@@ -84,8 +84,7 @@ class Correction:
         if self.maps is None:
             data -= self.courses
         elif len(self.courses):
-            # BLAS subtracts as it multiplies, which spares an array of the data's size.
-            dgemm(-1.0, self.courses.T, self.maps.T, 1.0, data.T, overwrite_c=True)
+            subtract_product(data, self.maps, self.courses)
 
 
 @dataclass(eq=False)
@@ -129,12 +128,16 @@ class Block:
         """Make a correction to ``data``."""
         if len(correction.courses):
             correction.subtract_from(self.data.data)
-            self._bank = None
+            self.forget_bands()
 
     def bank(self, scales: np.ndarray) -> FilterBank:
         """Return the bands of the data as they are now."""
         self._bank = self._bank or FilterBank(self.data, scales)
         return self._bank
+
+    def forget_bands(self) -> None:
+        """Let go of the bands, which take several times the memory of the data."""
+        self._bank = None
 
     def nothing(self) -> Correction:
         """Return a correction that changes nothing."""

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._dsp.peaks import median
 from ..._dsp.segments import Segments
 from ..._dsp.spatial import SpatialFilters
+from ..._dsp.trends import subtract_product
 from ..._recordings.channels import type_scales
 from ..._types import Frequencies
 from ..origin.cortical import cortical_covariance
@@ -37,7 +39,8 @@ class Context:
     Attributes
     ----------
     block : Block
-        The sample in sensor units, for the kinds that go before the fit.
+        The sample in sensor units, for the kinds that go before the fit. Like ``data``
+        it has single precision: use ``Segments.mixed`` for its sources.
     doubts : dict
         For each kind, why its leads were of no use.
     """
@@ -52,15 +55,14 @@ class Context:
         self.sample, self.info = sample, sample.info
         self.leads, self.kinds, self.line_freq = leads, kinds, line_freq
         self.doubts: dict[str, list[str]] = {}
-        self.block = sample.read()
-        self.block.data = self.block.data.above(HIGHPASS)
+        self.block = sample.read(light=True)
         self._left_out = np.empty((0, 2))
 
     @cached_property
     def scales(self) -> np.ndarray:
         """The usual size of each channel's sensor type."""
         some = self.block.data.data[:, :: -(-self.block.data.data.shape[1] // 2000)]
-        return type_scales(self.info, (1.48 * np.median(np.abs(some), axis=1)) ** 2)
+        return type_scales(self.info, (1.48 * median(np.abs(some, dtype=float))) ** 2)
 
     @cached_property
     def background(self) -> Background:
@@ -82,7 +84,9 @@ class Context:
     def data(self) -> Segments:
         """The usable samples over ``scales``. It is a copy, made on first use."""
         usable = self.usable(self.block.data)
-        return usable.like(usable.data / self.scales[:, np.newaxis])
+        data = usable.data.copy() if usable is self.block.data else usable.data
+        data *= (1 / self.scales[:, np.newaxis]).astype(data.dtype)
+        return usable.like(data)
 
     @cached_property
     def conditions(self) -> list[np.ndarray]:
@@ -121,12 +125,11 @@ class Context:
 
     def sources(self, spatial: SpatialFilters) -> Segments:
         """Return the time courses that some spatial filters give of ``data``."""
-        return self.data.like(spatial.filters @ self.data.data)
+        return self.data.mixed(spatial.filters)
 
     def take_out(self, spatial: SpatialFilters, part: Segments) -> None:
         """Subtract an artefact from ``data``, so that no later detector meets it."""
-        for row, weights in zip(self.data.data, spatial.maps, strict=True):
-            row -= weights @ part.data
+        subtract_product(self.data.data, spatial.maps, part.data)
 
     def in_sensor_units(self, spatial: SpatialFilters) -> dict[str, np.ndarray]:
         """Return filters and maps that give the same sources from the recording."""

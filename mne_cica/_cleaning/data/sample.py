@@ -51,7 +51,7 @@ class Sample:
     def __init__(
         self, recordings: Sequence[Recording], info: mne.Info | None = None
     ) -> None:
-        self.recordings = list(recordings)
+        self.recordings, self._kind = list(recordings), recordings[0].kind
         if not any(len(recording.shared_spans) for recording in self.recordings):
             raise RuntimeError(
                 "No clean segment is left: every sample is annotated as bad or "
@@ -67,8 +67,13 @@ class Sample:
         """Return the times of the known events, for each kind of event."""
         return list(named_conditions(*(r.inst for r in self.recordings)).values())
 
-    def read(self, rate: float = RATE, bounded: bool = True) -> Block:
-        """Return the sample without gaps, decimated to no less than ``rate``."""
+    def read(
+        self, rate: float = RATE, bounded: bool = True, light: bool = False
+    ) -> Block:
+        """Return the sample without gaps, decimated to no less than ``rate``.
+
+        A ``light`` one is high-passed, and so can do with single precision.
+        """
         first = self.recordings[0]
         sfreq = first.sfreq / max(int(first.sfreq / rate), 1)
         most = (_VALUES if bounded else _FIT_VALUES) / len(first.picks) / sfreq
@@ -92,7 +97,8 @@ class Sample:
                 if not block.data.data.size:
                     continue
                 bridge(block.data, block.failed)
-                blocks.append((block, block.data.decimated(rate)))
+                data = block.data.decimated(rate)
+                blocks.append((block, data.above(HIGHPASS).single() if light else data))
                 block.data = block.data.like(block.data.data[:0].copy())
                 offsets.append(offset)
                 lost.append(bad)
@@ -125,7 +131,7 @@ class Sample:
         info = self.info.copy()
         set_rates(info, data.sfreq, highpass)
         whole = data.lengths == data.lengths.max()
-        if self.recordings[0].kind == "epochs" and whole.mean() > 0.5:
+        if self._kind == "epochs" and whole.mean() > 0.5:
             kept = data.data[:, whole.repeat(data.lengths)]
             trials = kept.reshape(len(kept), whole.sum(), -1).swapaxes(0, 1)
             return mne.EpochsArray(trials, info, proj=False, verbose="error")
@@ -149,7 +155,7 @@ def undropped(inst: Fittable) -> Fittable:
 
 
 def as_raw(data: Segments, info: mne.Info | None = None) -> mne.io.RawArray:
-    """Return segments as a Raw with marks at their joins; it shares their samples."""
+    """Return segments as a Raw with marks at their joins; it may share samples."""
     info = info or mne.create_info(len(data.data), data.sfreq)
     raw = mne.io.RawArray(data.data, info, verbose="error")
     raw.annotations.append(data.starts[1:] / data.sfreq, 0.0, "EDGE boundary")
@@ -178,7 +184,7 @@ def _predict(parts: list[Segments], lost: np.ndarray) -> None:
     if not lost.any():
         return
     sound = ~lost.any(axis=0)
-    fast = [part.above(HIGHPASS).data for part in parts]
+    fast = [part.above(HIGHPASS).data.astype(float) for part in parts]
     products = np.array([x @ x[sound].T for x in fast])
     for channel in np.flatnonzero(~sound):
         total = products[~lost[:, channel]].sum(axis=0)

@@ -211,6 +211,45 @@ def compare(
     most: int,
 ) -> CleaningSummary:
     """Summarize the change between two recordings from up to ``most`` segments."""
+    limits, (was, is_now, difference) = _band_powers(old, new, bands, most)
+    floor = _floor(was)
+    change = 10 * np.log10((is_now + floor) / (was + floor))
+    rows = [
+        (name, ch_type, band, low, min(high, old.sfreq / 2))
+        for name, ch_type in zip(
+            old.ch_names, old.inst.get_channel_types(old.picks), strict=True
+        )
+        for band, (low, high) in limits.items()
+    ]
+    table = pd.DataFrame(rows, columns=["channel", "ch_type", "band", "fmin", "fmax"])
+    table["change_db"] = change.ravel()
+    table["removed_percent"] = (100 * difference / (was + floor)).ravel()
+    return CleaningSummary(table, _grown(old, was, is_now))
+
+
+def grown_channels(old: Recording, new: Recording, most: int) -> list[str]:
+    """Return the summary's ``grown`` alone."""
+    return _grown(old, *_band_powers(old, new, None, most)[1][:2])
+
+
+def _grown(old: Recording, was: np.ndarray, is_now: np.ndarray) -> list[str]:
+    floor = _floor(was)
+    risen = 10 * np.log10((is_now + floor) / (was + floor)) > _GROWTH
+    matters = is_now - was > _NEGLIGIBLE * is_now.sum(axis=1, keepdims=True)
+    return [old.ch_names[k] for k in np.flatnonzero((risen & matters).any(axis=1))]
+
+
+def _floor(power: np.ndarray) -> np.ndarray:
+    return 1e-12 * power.sum(axis=1, keepdims=True) + 1e-100
+
+
+def _band_powers(
+    old: Recording,
+    new: Recording,
+    bands: Mapping[str, tuple[float | None, float | None]] | None,
+    most: int,
+) -> tuple[dict[str, tuple[float, float]], np.ndarray]:
+    """Return the bands, and each channel's power before, after and in the change."""
     length = min(round(_SEGMENT * old.sfreq), typical_span(old))
     freqs = fft.rfftfreq(length, 1 / old.sfreq)
     limits = _resolved(_BANDS if bands is None else bands, freqs)
@@ -228,22 +267,7 @@ def compare(
         power[2] += change.real**2 + change.imag**2
     if not np.isfinite(power).all():
         raise ValueError("after has NaN or Inf where before has none.")
-    was, is_now, difference = power @ inside.T
-    floor = 1e-12 * was.sum(axis=1, keepdims=True) + 1e-100
-    change = 10 * np.log10((is_now + floor) / (was + floor))
-    matters = is_now - was > _NEGLIGIBLE * is_now.sum(axis=1, keepdims=True)
-    grown = ((change > _GROWTH) & matters).any(axis=1)
-    rows = [
-        (name, ch_type, band, low, min(high, old.sfreq / 2))
-        for name, ch_type in zip(
-            old.ch_names, old.inst.get_channel_types(old.picks), strict=True
-        )
-        for band, (low, high) in limits.items()
-    ]
-    table = pd.DataFrame(rows, columns=["channel", "ch_type", "band", "fmin", "fmax"])
-    table["change_db"] = change.ravel()
-    table["removed_percent"] = (100 * difference / (was + floor)).ravel()
-    return CleaningSummary(table, [old.ch_names[k] for k in np.flatnonzero(grown)])
+    return limits, power @ inside.T
 
 
 def _resolved(

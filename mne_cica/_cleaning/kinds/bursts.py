@@ -55,7 +55,7 @@ def sources_of(
     data: Segments, params: Mapping[str, Any], scales: np.ndarray | float = 1.0
 ) -> Segments:
     """Return the sources of channels that have been divided by ``scales``."""
-    return _crossed(data.like(_filters(params) * scales @ data.data), params)
+    return _crossed(data.mixed(_filters(params) * scales), params)
 
 
 def _filters(params: Mapping[str, Any]) -> np.ndarray:

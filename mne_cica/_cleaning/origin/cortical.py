@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..._dsp.peaks import quantile
+from ..._dsp.spatial import strongest
 from ..data.bands import Frames
 from .judge import Case, Judge
 
@@ -41,8 +43,7 @@ def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
     chosen = np.flatnonzero(power > _LARGE * np.median(power))
     chosen = chosen[:: max(-(-len(chosen) // _MOST), 1)]
     values = filters @ frames.values[chosen]
-    courses = np.linalg.eigh(values.swapaxes(1, 2) @ values)[1][..., -1:]
-    units = (values @ courses)[..., 0]
+    units = (values @ strongest(values.swapaxes(1, 2) @ values))[..., 0]
     units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
     likeness = units @ units.T
     alike = np.sign(likeness) * (np.abs(likeness) > _ALIKE)
@@ -62,5 +63,5 @@ def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:
     for _ in range(_N_ITER):
         found = rows @ (weights * course) / (weights @ course**2 + 1e-300)
         left = ((rows - np.outer(found, course)) ** 2).sum(axis=0)
-        weights = 1 / (1 + left / (np.quantile(left, 0.3) + 1e-300)) ** 2
+        weights = 1 / (1 + left / (quantile(left, 0.3) + 1e-300)) ** 2
     return found * np.sqrt(2 * np.mean(course**2))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ..._dsp.gains import ramp
+from ..._dsp.peaks import quantile
 from ..._dsp.segments import Segments
 from ..data.bands import EDGES, INDEPENDENT, SLOW
 from ..data.block import Block, Event
@@ -62,7 +63,7 @@ class Peaks:
             signal.find_peaks(np.pad(power, 1), height, distance=_APART * rate)[0] - 1
         )
         if len(peaks):
-            peaks = peaks[power[peaks] > _FAINT * np.quantile(power[peaks], 0.9)]
+            peaks = peaks[power[peaks] > _FAINT * quantile(power[peaks], 0.9)]
         middles = np.r_[0, (peaks[1:] + peaks[:-1] + 1) // 2, len(power)]
         extents = np.empty((len(peaks), 2), int)
         for k, peak in enumerate(peaks):
@@ -85,21 +86,22 @@ def event_maps(
     Returns the maps, (n_channels, n_events), and the variance that unit noise with one
     independent sample a second would give each.
     """
-    variances = np.zeros(len(samples))
     reach, maps = round(_APART * data.sfreq), np.zeros((len(data.data), len(samples)))
-    for k, (first, last) in enumerate(_windows(data, samples, reach)):
-        times = (np.arange(first, last) - samples[k]) / (reach + 1)
-        taper, own = 1 - times**2, course.data[0, first:last]
-        # Weights without level or slope keep offsets and drift out of the map.
-        trend = np.stack([np.ones(len(times)), times])
-        own = (
-            own
-            - np.linalg.pinv(trend * taper @ trend.T) @ (trend @ (taper * own)) @ trend
-        )
-        weights = taper * own
-        weights /= weights @ own + 1e-300
-        maps[:, k], variances[k] = data.data[:, first:last] @ weights, weights @ weights
-    return maps, variances * data.sfreq
+    lags, limits = np.arange(-reach, reach + 1), _windows(data, samples, reach)
+    where, times = samples[:, np.newaxis] + lags, lags / (reach + 1)
+    taper = (1 - times**2) * ((where >= limits[:, :1]) & (where < limits[:, 1:]))
+    own = course.data[0].take(where, mode="clip")
+    # Weights without level or slope keep offsets and drift out of the map.
+    trend = np.stack([np.ones(len(times)), times])
+    tapered = trend * taper[:, np.newaxis]
+    terms = np.linalg.pinv(tapered @ trend.T) @ (tapered @ own[..., np.newaxis])
+    own = own - terms[..., 0] @ trend
+    weights = taper * own
+    weights /= (weights * own).sum(axis=1, keepdims=True) + 1e-300
+    for k, (first, last) in enumerate(limits.tolist()):
+        seen = slice(first - where[k, 0], last - where[k, 0])
+        maps[:, k] = data.data[:, first:last] @ weights[k, seen]
+    return maps, (weights**2).sum(axis=1) * data.sfreq
 
 
 def company(block: Block, course: Segments, samples: np.ndarray) -> np.ndarray:
@@ -119,23 +121,23 @@ def company(block: Block, course: Segments, samples: np.ndarray) -> np.ndarray:
         * block.background.scales
     )
     usual, shares = usual * block.background.calm, np.zeros(len(samples))
-    for k, (first, last) in enumerate(_windows(data, samples, reach)):
+    for k, (first, last) in enumerate(_windows(data, samples, reach).tolist()):
         basis = _slow_waves(last - first, data.sfreq)
         waves, own = (
             plain @ (data.data[:, first:last] @ basis),
             course.data[0, first:last] @ basis,
         )
-        explained = np.sum((waves @ own) ** 2) / (own @ own + 1e-300)
-        others = np.sum(waves**2) - explained - _CHANCE * usual * (last - first)
+        explained = np.vdot(along := waves @ own, along) / (own @ own + 1e-300)
+        others = np.vdot(waves, waves) - explained - _CHANCE * usual * (last - first)
         shares[k] = max(others, 0) / (explained + 1e-300)
     return shares
 
 
-def _windows(data: Segments, samples: np.ndarray, reach: int) -> list[list[int]]:
+def _windows(data: Segments, samples: np.ndarray, reach: int) -> np.ndarray:
     """Return the start and stop around each sample, within its segment."""
     first = data.starts[piece := data.piece_of(samples)][:, np.newaxis]
     limits = samples[:, np.newaxis] + [-reach, reach + 1]
-    return limits.clip(first, first + data.lengths[piece, np.newaxis]).tolist()
+    return limits.clip(first, first + data.lengths[piece, np.newaxis])
 
 
 @lru_cache(maxsize=8)
@@ -146,7 +148,7 @@ def _slow_waves(length: int, sfreq: float) -> np.ndarray:
     waves = np.c_[
         np.ones(length), times, np.cos(np.pi * np.outer(times, range(2, count)))
     ]
-    return np.linalg.qr(waves)[0][:, 2:]
+    return np.ascontiguousarray(np.linalg.qr(waves)[0][:, 2:])
 
 
 def screen(

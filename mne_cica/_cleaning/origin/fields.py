@@ -26,15 +26,19 @@ def free_potentials(dipoles: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
 
 def skull_potentials(dipoles: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
     """Return the potentials of dipoles in the brain, at electrodes on the sphere."""
-    total = np.zeros((len(dipoles), *electrodes.shape), dipoles.dtype)
+    products, radii = dipoles @ electrodes.T, (electrodes**2).sum(axis=1)
+    depths = (dipoles**2).sum(axis=1, keepdims=True)
+    outward, inward = np.zeros((2, *products.shape))
     for eccentricity, size in _BERG:
-        apart = electrodes - eccentricity * dipoles[:, np.newaxis]
-        far = _length(apart)
-        bent = far * (far + _dot(apart, electrodes))
-        total += apart * (size * (2 / far**3 + 1 / bent)) + electrodes * (
-            size * far / bent
-        )
-    return total
+        along = radii - eccentricity * products
+        squares = along + eccentricity * (eccentricity * depths - products)
+        bent = (far := np.sqrt(squares)) + along
+        apart = size * (2 / squares + 1 / bent) / far
+        outward += apart + size / bent
+        inward += eccentricity * apart
+    total = outward[:, np.newaxis] * electrodes.T
+    total -= inward[:, np.newaxis] * dipoles[..., np.newaxis]
+    return total.swapaxes(1, 2)
 
 
 def free_fields(

@@ -107,12 +107,16 @@ class _View:
     def family(self, name: str) -> Family:
         if name not in self.families:
             maps, places, unknowns = getattr(self.space, name)
-            self.families[name] = Family.of(self.transform @ maps, places, unknowns)
+            seen = np.tensordot(maps, self.transform, (1, 1)).swapaxes(1, 2)
+            self.families[name] = Family.of(seen, places, unknowns)
         return self.families[name]
 
     def seen(self, maps: np.ndarray) -> np.ndarray:
-        sensors = self.space.sensors
-        return self.transform @ sensors.projector @ maps[sensors.rows]
+        return self._projection @ maps[self.space.sensors.rows]
+
+    @cached_property
+    def _projection(self) -> np.ndarray:
+        return self.transform @ self.space.sensors.projector
 
 
 class Judge:

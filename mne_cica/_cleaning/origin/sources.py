@@ -49,7 +49,7 @@ class Family:
 
     Attributes
     ----------
-    bases : ndarray, shape (n_sources, k, n_channels)
+    bases : ndarray, shape (k, n_sources, n_channels)
         Orthonormal rows, or rows of zeros.
     places : ndarray, shape (n_sources, 3)
         Where each lies.
@@ -66,24 +66,26 @@ class Family:
         cls, maps: np.ndarray, places: np.ndarray | None = None, unknowns: int = 0
     ) -> "Family":
         """Span (n_sources, n_channels, k) maps, but not those that hardly show."""
-        rows = maps.swapaxes(1, 2)
-        powers, axes = np.linalg.eigh(rows @ maps)
-        seen = powers > 1e-6 * powers[:, -1:]
-        weights = seen / np.sqrt(np.where(seen, powers, 1))
-        bases = (axes * weights[:, np.newaxis]).swapaxes(1, 2) @ rows
+        rows = np.array(maps.transpose(2, 0, 1), order="C")
+        least = 1e-6 * np.einsum("ksc,ksc->ks", rows, rows).max(axis=0)
+        for k, row in enumerate(rows):  # Gram and Schmidt's method, on all at once
+            for other in rows[:k]:
+                row -= np.einsum("sc,sc->s", row, other)[:, np.newaxis] * other
+            powers = np.einsum("sc,sc->s", row, row)
+            row /= np.sqrt(np.where(powers > least, powers, np.inf))[:, np.newaxis]
         places = np.zeros((len(maps), 3)) if places is None else places
-        return cls(bases.astype(np.float32), places, unknowns or maps.shape[2])
+        return cls(rows.astype(np.float32), places, unknowns or maps.shape[2])
 
     def fit(self, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the most that one source explains of each unit column, and which."""
         best, which = np.empty(maps.shape[1]), np.empty(maps.shape[1], int)
         rows = self.bases.reshape(-1, len(maps))
-        for first in range(0, maps.shape[1], 128):  # so many stay in the cache
-            some = slice(first, first + 128)
-            parts = rows @ maps[:, some].astype(np.float32)
-            parts = parts.reshape(*self.bases.shape[:2], -1)
-            shares = np.einsum("skn,skn->sn", parts, parts)
-            best[some], which[some] = shares.max(axis=0), shares.argmax(axis=0)
+        for first in range(0, maps.shape[1], 32):  # so many stay in the cache
+            some = slice(first, first + 32)
+            parts = maps[:, some].T.astype(np.float32) @ rows.T
+            parts = parts.reshape(-1, *self.bases.shape[:2])
+            shares = np.einsum("nks,nks->ns", parts, parts)
+            best[some], which[some] = shares.max(axis=1), shares.argmax(axis=1)
         return best, which
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import ndimage, signal, stats
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal, stats
 
 from ...._dsp.frames import frame_power
 from ...._dsp.gains import band_gain
+from ...._dsp.peaks import median, quantile
 from ...._dsp.segments import Segments, zero_phase
 
 #: Beats are looked for in this band, in Hz.
@@ -63,8 +65,9 @@ def whitening_gains(traces: Segments) -> np.ndarray:
     """Return frequencies and, for each row, the gain that flattens it in the band."""
     freqs, power = frame_power(traces, 1000)
     total = power.sum(axis=-1, keepdims=True)
-    usual = np.quantile(total, 0.8, axis=1, keepdims=True)
-    power = (power * usual / np.maximum(np.maximum(total, usual), 1e-300)).mean(axis=1)
+    usual = quantile(total, 0.8, axis=1)[:, np.newaxis]
+    weights = usual / np.maximum(np.maximum(total, usual), 1e-300) / power.shape[1]
+    power = (weights.swapaxes(1, 2) @ power)[:, 0]
     inside = band_gain(freqs, *BAND)
     # What a filter has emptied is not brought back.
     least = 1e-3 * (power @ inside)[:, np.newaxis] / inside.sum() + 1e-300
@@ -85,7 +88,7 @@ def whitened(traces: Segments, gains: np.ndarray) -> Segments:
         where = slice(
             traces.starts[first], traces.starts[first] + count * traces.lengths[first]
         )
-        pieces = traces.data[:, where].reshape(len(out), count, -1)
+        pieces = traces.data[:, where].astype(np.float32).reshape(len(out), count, -1)
         flat = zero_phase(
             pieces, traces.sfreq, partial(_flattening_each, gains[: len(out) + 1])
         )
@@ -113,7 +116,9 @@ def spaced(traces: Segments, gap: int) -> tuple[np.ndarray, np.ndarray]:
     pieces = np.repeat(np.arange(len(traces.lengths)), traces.lengths)
     places = np.arange(len(pieces)) + gap * (pieces + 1)
     data = np.zeros((len(traces.data), places[-1] + 1 + gap))
-    data[:, places] = traces.data
+    for start, length in zip(traces.starts, traces.lengths, strict=True):
+        first = places[start]
+        data[:, first : first + length] = traces.data[:, start : start + length]
     return data, places
 
 
@@ -127,19 +132,31 @@ def match(
     A match may lie partly outside the recorded samples, if what is left of it is
     evidence enough.
     """
-    flipped = template[:, ::-1]
-    product = signal.fftconvolve(data, flipped, "valid", axes=1).sum(axis=0)
-    energies = (flipped**2).sum(axis=0)
-    seen, whole = signal.fftconvolve(recorded, energies, "valid"), energies.sum()
+    product, energies = _correlated(data, template), (template**2).sum(axis=0)
+    seen, whole = (
+        _correlated(recorded[np.newaxis], energies[np.newaxis]),
+        energies.sum(),
+    )
     gain = product - _LEAST_SIZE * seen  # the log-likelihood ratio, nearly
     peaks = signal.find_peaks(gain, 1e-3 * whole, distance=max(distance, 1))[0]
-    noise = 1.48 * np.median(np.abs(product[seen > 0.5 * seen.max()])) + 1e-9 * whole
+    noise = 1.48 * median(np.abs(product[seen > 0.5 * seen.max()])) + 1e-9 * whole
     # A small part of the template also matches noise.
     share = seen[peaks].clip(1e-12 * whole) / whole
     peaks = peaks[(share > 0.5) | (gain[peaks] > 3 * noise * np.sqrt(share))]
     before, top, after = gain[peaks - 1], gain[peaks], gain[peaks + 1]
     starts = peaks + (after - before) / (2 * (2 * top - before - after) + 1e-300)
     return starts, float(np.median(product[peaks]) / noise) if len(peaks) else 0.0
+
+
+def _correlated(data: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """Return the sum of products with a template at each start, by short FFTs."""
+    size = template.shape[1]
+    n_fft, count = fft.next_fast_len(5 * size, real=True), data.shape[1] - size + 1
+    hop = n_fft - size + 1
+    padded = np.pad(data, [(0, 0), (0, -count % hop)])
+    spectra = fft.rfft(sliding_window_view(padded, n_fft, 1)[:, ::hop])
+    spectra *= fft.rfft(template, n_fft).conj()[:, np.newaxis]
+    return fft.irfft(spectra.sum(axis=0), n_fft)[:, :hop].ravel()[:count]
 
 
 def find_rhythm(trace: Segments) -> Rhythm:
@@ -156,7 +173,7 @@ def find_rhythm(trace: Segments) -> Rhythm:
             period = _period(centres, trace.sfreq)
             half, distance = max(int(0.4 * period), half), max(0.55 * period, distance)
         windows = data[:, centres[:, np.newaxis] + np.arange(-half, half + 1)]
-        starts, clarity = match(data, recorded, np.median(windows, axis=1), distance)
+        starts, clarity = match(data, recorded, median(windows, axis=1), distance)
         firsts = np.rint(starts).astype(int)
         centres = firsts[recorded[firsts + half] > 0] + half
     return _describe(trace, np.searchsorted(places, centres), clarity)

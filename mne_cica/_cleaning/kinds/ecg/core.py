@@ -30,7 +30,8 @@ from .thresholds import THRESHOLDS
 
 # A pulse moves each electrode in its own way, so the heart may have any map.
 _CASE = Case(("far",), unexplained=0.45)
-_N_ROUNDS = 4
+# Beats and sources are found from each other so often, or until this share stays.
+_N_ROUNDS, _ALIKE = 4, 0.97
 # The seconds for which a beat is listed.
 _BEAT = 0.1
 
@@ -96,7 +97,7 @@ def _locked_to(
     # The beats of the best source owe nothing to the component that led to them.
     for _ in range(0 if lead or not len(spatial) else _N_ROUNDS):
         again = rhythm_of(context.sources(spatial.select([0])))
-        same = np.array_equal(again.beats, rhythm.beats)
+        same = _are_alike(again.beats, rhythm.beats)
         if same or not again.is_heart(*THRESHOLDS.in_component):
             break
         spatial, factor = template.find_sources(context.data, white, rhythm := again)
@@ -138,6 +139,12 @@ def _locked_to(
         )
     context.take_out(spatial, part)
     return Detection([finding], attribute=partial(_attribute, finding, part.data))
+
+
+def _are_alike(beats: np.ndarray, others: np.ndarray) -> bool:
+    """Return whether nearly all of two sets of beats agree, to within a sample."""
+    shared = np.isin(beats, others + np.array([[-1], [0], [1]])).sum()
+    return bool(shared >= _ALIKE * max(len(beats), len(others)))
 
 
 def _evidence(

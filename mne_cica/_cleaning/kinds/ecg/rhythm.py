@@ -40,10 +40,10 @@ def in_components(data: Segments) -> Iterator[beats.Rhythm]:
     gains = beats.whitening_gains(some)
     flat = short.filter(beats.flattening(gains[0], np.median(gains[1:], axis=0) ** 0.7))
     filters = whitening(covariance(flat.data), np.inf).filters[:_N_COMPONENTS]
-    white = (filters @ flat.data).astype(np.float32)[np.newaxis, np.newaxis]
+    white = flat.mixed(filters).single().data[np.newaxis, np.newaxis]
     start = np.eye(len(filters))[np.newaxis]
     filters = solve(white, _SETTINGS, start=start, gentle=True).unmixing[0] @ filters
-    courses = short.like(filters @ short.data)
+    courses = short.mixed(filters)
     courses = beats.whitened(courses, beats.whitening_gains(courses))
     # Beats give every stretch of a few seconds the same peakedness, unlike a blink.
     parts = np.array_split(
@@ -54,7 +54,7 @@ def in_components(data: Segments) -> Iterator[beats.Rhythm]:
         if beats.find_rhythm(courses.like(courses.data[index])).is_heart(
             *THRESHOLDS.in_component
         ):
-            rhythm = rhythm_of(data.like(filters[index] @ data.data))
+            rhythm = rhythm_of(data.mixed(filters[index]))
             clear = rhythm.clarity > THRESHOLDS.clear or not np.isnan(rhythm.regularity)
             if clear and rhythm.is_heart(*THRESHOLDS.in_component):
                 yield rhythm

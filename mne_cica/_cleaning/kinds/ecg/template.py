@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from ...._dsp.gains import ramp
+from ...._dsp.peaks import median
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import SpatialFilters, covariance, principal, rotated, whitening
 from .beats import MIN_BEATS, Rhythm, match, whitened, whitened_beat, whitening_gains
@@ -122,13 +123,16 @@ def _averages(data: np.ndarray, samples: np.ndarray, seen: np.ndarray) -> np.nda
 
     Those hold what the mean holds by chance.
     """
-    power = np.einsum("ct,ct->t", data, data)[samples].mean(axis=1)
+    power = np.einsum("ct,ct->t", data, data)[samples].mean(axis=1, dtype=float)
     weights = seen / np.maximum(power, 1.5 * np.median(power))[:, np.newaxis]
     weights /= np.maximum(weights.sum(axis=0), weights.max())
     signs = np.tile((-1.0) ** np.arange(len(samples)), (_N_CHANCES, 1))
     signs = np.random.default_rng(0).permuted(signs, axis=1)
     signs = np.vstack([np.ones(len(samples)), signs])
-    means = np.array([signs @ (row[samples] * weights) for row in data]).swapaxes(0, 1)
+    left, right = signs.astype(data.dtype), weights.astype(data.dtype)
+    means = np.stack(
+        [left @ (row.take(samples) * right) for row in data], 1, dtype=float
+    )
     means[1:] -= (signs[1:] @ weights)[:, np.newaxis] * means[0]
     return means
 
@@ -150,7 +154,7 @@ def learn_beat(rows: Segments, rhythm: Rhythm) -> Beat:
     )
     windows.open_at(starts)
     white = windows.mean(data)
-    rest = (data - windows.repeat(white))[:, windows.places]
+    rest = (data - windows.repeat(white)).take(windows.places, axis=1)
     weights = 1 / np.maximum(rest.std(axis=1), _LEAST_NOISE)
     # The window is set by the beat itself, and not by the signal that it was found in.
     energy = ndimage.gaussian_filter1d(weights**2 @ white**2, _BLUR * rows.sfreq)
@@ -187,7 +191,7 @@ def artefact_part(
             mean, windows.cut(data - windows.repeat(mean)), windows.fade
         )
         part = windows.repeat(mean)
-        rest = sources.like((data - part)[:, windows.places])
+        rest = sources.like((data - part).take(windows.places, axis=1))
         part += windows.paste(variation(windows, rest, mean))
     else:
         part = windows.repeat(stored[:n_sources])
@@ -195,7 +199,7 @@ def artefact_part(
         :, round(windows.size * _WINDOW[0] / (_WINDOW[0] - _WINDOW[1]))
     ]
     beats = np.searchsorted(windows.places, centres[windows.recorded[centres] > 0])
-    return sources.like(part[:, windows.places]), beats
+    return sources.like(part.take(windows.places, axis=1)), beats
 
 
 def _shows(lead: np.ndarray, beat: np.ndarray) -> np.ndarray:
@@ -218,7 +222,7 @@ def _without_noise(mean: np.ndarray, rests: np.ndarray, fade: np.ndarray) -> np.
     """Drop the frequencies at which a mean beat is what the brain leaves by chance."""
     size, count = mean.shape[1], len(rests)
     rests = rests[:: -(-count // _MAX_BEATS)]
-    noise = np.median(np.abs(fft.rfft(rests * fade)) ** 2, axis=0) / np.log(2) / count
+    noise = median(np.abs(fft.rfft(rests * fade)) ** 2, axis=0) / np.log(2) / count
     spectrum = fft.rfft(mean)
     ratio = ndimage.uniform_filter1d(np.abs(spectrum) ** 2 / (noise + 1e-300), 3)
     return fft.irfft(

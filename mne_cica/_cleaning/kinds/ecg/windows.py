@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
+from ...._dsp.peaks import median
 from ...._dsp.segments import Segments
 from .beats import spaced
 
@@ -48,14 +49,15 @@ class Windows:
 
     def cut(self, data: np.ndarray, shifts: np.ndarray | int = 0) -> np.ndarray:
         """Return (n_beats, n_rows, size)."""
-        samples = (self.samples + shifts).clip(0, data.shape[1] - 1)
-        return data[:, samples].swapaxes(0, 1)
+        return data.take(self.samples + shifts, axis=1, mode="clip").swapaxes(0, 1)
 
     def paste(self, beats: np.ndarray) -> np.ndarray:
         """Undo :meth:`cut`, adding where windows overlap."""
         flat, n = self.samples.ravel(), len(self.recorded)
-        rows = [np.bincount(flat, row.ravel(), n) for row in beats.swapaxes(0, 1)]
-        return np.array(rows) * self.recorded
+        rows = np.empty((beats.shape[1], n))
+        for row, own in zip(rows, beats.swapaxes(0, 1), strict=True):
+            np.multiply(np.bincount(flat, own.ravel(), n), self.recorded, out=row)
+        return rows
 
     def repeat(self, beat: np.ndarray) -> np.ndarray:
         """Return rows that hold one beat, (n_rows, size), in every window."""
@@ -79,7 +81,7 @@ class Windows:
         seen, squares = self.recorded[self.samples], rest**2
         total = (1 / np.maximum(squares.mean(axis=1), 1e-300)) @ squares
         power = total[self.samples].sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-        usual = 1.5 * np.median(power) + 1e-300
+        usual = 1.5 * median(power) + 1e-300
         return seen * (usual / np.maximum(power, usual))[:, np.newaxis]
 
 

@@ -6,6 +6,7 @@ or after, and epochs of a few cycles are treated as long recordings are.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 from scipy.interpolate import BSpline
 
@@ -48,22 +49,21 @@ class Frames:
         self.offsets = np.arange(self.count) * self.rate / (2 * self.count)
 
     def _waves(self, carriers: np.ndarray) -> np.ndarray:
-        """Return windowed cosines and sines, (SPAN, hop, 2 n_carriers)."""
+        """Return windowed cosines and sines, (SPAN hop, 2 n_carriers)."""
         waves = np.exp(-2j * np.pi * np.outer(self._lags, carriers))
         waves = (self._window[:, np.newaxis] * waves).astype(np.complex64)
-        return waves.view(np.float32).reshape(SPAN, self.hop, -1)
+        return waves.view(np.float32)
 
     def analyse(self, data: np.ndarray, carriers: np.ndarray) -> np.ndarray:
         """Return the amplitudes of lines, (n_carriers, n_segments, n_channels, count).
 
         ``data`` is (n_segments, n_channels, n_times), in single precision.
         """
-        n_hops = self.count + SPAN - 1
-        hops = data[..., : n_hops * self.hop].reshape(-1, self.hop)
-        total = np.zeros((*data.shape[:2], self.count, 2 * len(carriers)), np.float32)
-        for k, waves in enumerate(self._waves(carriers) * np.float32(2 / self.hop)):
-            part = (hops @ waves).reshape(*data.shape[:2], n_hops, -1)
-            total += part[:, :, k : k + self.count]
+        total = np.empty((*data.shape[:2], self.count, 2 * len(carriers)), np.float32)
+        waves = self._waves(carriers) * np.float32(2 / self.hop)
+        frames = sliding_window_view(data, len(waves), axis=-1)[:, :, :: self.hop]
+        for k in range(SPAN):  # frames that do not overlap are a matrix as they lie
+            np.matmul(frames[:, :, k::SPAN], waves, out=total[:, :, k::SPAN])
         local = np.moveaxis(total.view(np.complex64), -1, 0)
         for amplitudes, carrier in zip(local, carriers, strict=True):
             # Near the Nyquist frequency a frame also sees the line's mirror image.
@@ -81,12 +81,14 @@ class Frames:
         turns = np.exp(2j * np.pi * np.outer(self.times, carriers)).astype(np.complex64)
         local = np.multiply(np.moveaxis(amplitudes, 0, -1), turns, order="C")
         pairs = local.astype(np.complex64, copy=False).view(np.float32)
-        n_hops = self.count + SPAN
-        stacked = np.concatenate(
-            [pairs[:, :, SPAN - 1 - k :][:, :, :n_hops] for k in range(SPAN)], axis=-1
-        )
-        waves = np.concatenate(list(self._waves(carriers)), axis=-1)
-        out = stacked.reshape(-1, waves.shape[1]) @ waves.T
+        waves = np.hstack(np.split(self._waves(carriers), SPAN)[::-1]).T.copy()
+        rows = pairs.reshape(*pairs.shape[:2], -1)
+        frames = sliding_window_view(rows, len(waves), axis=-1)[
+            :, :, :: pairs.shape[-1]
+        ]
+        out = np.empty((*frames.shape[:3], self.hop), np.float32)
+        for k in range(SPAN):
+            np.matmul(frames[:, :, k::SPAN], waves, out=out[:, :, k::SPAN])
         return out.reshape(*local.shape[:2], -1)[..., : self.n_times]
 
     def extend(self, amplitudes: np.ndarray) -> np.ndarray:

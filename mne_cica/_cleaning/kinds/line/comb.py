@@ -89,9 +89,7 @@ class _Batch:
         apart = [
             line for line in _rounds(lines, self.frames)[0] if self.place(line)[2] == 1
         ]
-        self.data = calm(
-            self.data, self.frames, np.array([line.carrier for line in apart])
-        )
+        calm(self.data, self.frames, np.array([line.carrier for line in apart]))
         return Flanks(self.data, self.sfreq, np.array([line.carrier for line in lines]))
 
     def track(self, line: Line, amplitudes: np.ndarray, flanks: Flanks) -> np.ndarray:

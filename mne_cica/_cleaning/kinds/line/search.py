@@ -147,8 +147,7 @@ def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
     # Differences are nearly white, so offsets and drift leak nowhere.
     n_channels, n_times = segments[0].shape
     every = -(-len(segments) // max(_N_TYPICAL, 40 * n_channels // n_times))
-    typical = [np.diff(part) for part in segments[::every]]
-    scatter = np.sum([part @ part.T for part in typical], axis=0)
+    scatter = np.sum([x @ x.T for x in map(np.diff, segments[::every])], axis=0)
     scale = np.sqrt(np.diag(scatter))[:, np.newaxis]
     scale[scale == 0] = scale.max() or 1
     values, vectors = np.linalg.eigh(scatter / scale / scale.T)
@@ -158,22 +157,25 @@ def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
     n_fft = 2 * fft.next_fast_len(_OVERSAMPLING * length // 2, real=True)
     padded = np.zeros((len(scale) + len(principal), n_fft), "f")
 
-    def periodogram(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def periodogram(segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         channels = padded[: len(scale), :length]
-        np.multiply(steps, 1 / scale, out=channels)
+        np.subtract(segment[:, 1:], segment[:, :-1], out=channels)
+        channels *= (1 / scale).astype("f")
         channels *= taper
         padded[len(scale) :, :length] = principal @ channels
-        power = np.abs(fft.rfft(padded)) ** 2
+        power = np.abs(fft.rfft(padded))
+        power *= power
         return power, np.exp(np.log(power[:, 1::7] + 1e-30).mean(axis=1), dtype=float)
 
     # A burst of muscle must not outweigh the rest of the recording.
-    first = [periodogram(steps) for steps in typical]
+    first = list(map(periodogram, segments[::every]))
     usual = np.median([level for _, level in first], axis=0)
-    rest = (periodogram(np.diff(x)) for k, x in enumerate(segments) if k % every)
+    rest = (periodogram(x) for k, x in enumerate(segments) if k % every)
     total, capped = np.zeros_like(first[0][0]), []
     for power, level in chain(first, rest):
         capped.append(np.minimum(level, usual))
-        total += power * (capped[-1] / level).astype("f")[:, np.newaxis]
+        power *= (capped[-1] / level).astype("f")[:, np.newaxis]
+        total += power
     counts = 0.9 * np.sum(capped, axis=0) ** 2 / np.square(capped).sum(axis=0)
     return Spectra(total, np.maximum(counts, 1), sfreq, sfreq / n_fft, sfreq / length)
 

@@ -125,18 +125,20 @@ def find_sources(
         sources = sources.select(np.arange(count))
         if not count:
             return sources, [], sources.maps
-        courses = sources.filters @ fast.data
+        courses = fast.mixed(sources.filters).data
     sources = rotated(sources, _sparse_axes(courses, size))
-    evidence = _weigh_evidence(traces.like(sources.filters @ traces.data), band)
+    evidence = _weigh_evidence(traces.mixed(sources.filters), band)
     kept = [k for k, bursts in enumerate(evidence) if bursts.is_muscle]
     kept.sort(key=lambda k: -evidence[k].burst)
     if not kept:
         return sources.select([]), [], sources.maps[:, :0]
-    during = covariance(band.above(traces, THRESHOLDS.fmin).data, 1 - quiet)
-    courses = sources.filters[kept] @ fast.data
+    courses = fast.mixed(sources.filters[kept]).data
     power = fast.like(courses**2).smoothed(_FRAME).data
     weights = courses * ramp(power, *2 * np.array(_QUIET))
-    maps = fast.data @ weights.T / (np.einsum("st,st->s", weights, courses) + 1e-300)
+    weights /= (weights * courses).sum(axis=1, keepdims=True) + 1e-300
+    maps = (fast.data @ weights.T.astype(fast.data.dtype)).astype(float)
+    del fast
+    during = covariance(band.above(traces, THRESHOLDS.fmin).data, 1 - quiet)
     return _refitted(sources.filters[kept], during), [evidence[k] for k in kept], maps
 
 
@@ -163,7 +165,7 @@ def _per_sample(values: np.ndarray, size: int, n_times: int) -> np.ndarray:
 
 def _quiet(courses: np.ndarray, size: int) -> np.ndarray:
     """Return from 0 to 1 for each sample whether no row is in a burst."""
-    power = np.array([_frame_means(row**2, size) for row in courses])
+    power = np.array([_frame_means(row**2, size) for row in courses], float)
     usual = np.maximum(np.quantile(power, 0.3, axis=1, keepdims=True), 1e-300)
     level = (power / usual).max(axis=0)
     # With many muscles one is nearly always on, and the calmest frames must serve.
