@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_cica import ComplexICA, SpectralICA, metrics, read_ica
+from mne_cica.simulation import simulate_recording
 
 both = pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
 SFREQ, N_TIMES = 128.0, 128 * 80
@@ -137,6 +138,41 @@ def test_a_mixture_with_delays_everywhere_is_unmixed(most):
     ica = SpectralICA(fmax=15, rng=0).fit(as_raw(data))
     unmixing = ica.unmixing_matrices_[ica.freqs_ == 10][0]
     assert metrics.amari_index(unmixing, mixing[FREQS == 10][0]) < 0.05
+
+
+def least_left(ica, raw, part):
+    """Return the share of a part of the data that the best component leaves."""
+    rest = raw.get_data() - part
+    left = (ica.apply(raw.copy(), exclude=[k]).get_data() - rest for k in range(8))
+    return min(map(np.var, left)) / part.var()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_delayed_pulse_in_every_second_goes_with_one_component(seed):
+    rng = np.random.default_rng(seed)
+    brain = coloured(rng, np.tile(FREQS.clip(2) ** -0.5, (16, 1)))
+    brain = rng.normal(size=(16, 16)) * 0.9 ** np.arange(16) @ brain
+    beats, lags = np.zeros(N_TIMES), np.linspace(-4, 4, 25)
+    beats[rng.integers(95, 135, 75).cumsum()] = 1
+    pulse = np.convolve(beats, (1 - lags**2) * np.exp(-(lags**2) / 2), "same")
+    delays = np.exp(-2j * np.pi * rng.uniform(-0.02, 0.02, (16, 1)) * FREQS)
+    pulse = np.fft.irfft(12 * rng.normal(size=(16, 1)) * delays * np.fft.rfft(pulse))
+    ica = SpectralICA(fmax=30, rng=0).fit(raw := as_raw(brain + pulse))
+    assert least_left(ica, raw, 1e-5 * pulse) < 0.0063
+    assert_array_equal(ica.mixing_matrices_.imag.any(axis=1), ica.lags_supported_)
+    products = ica.unmixing_matrices_ @ ica.mixing_matrices_
+    assert_allclose(products - np.eye(16), 0, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [5, 10, 14])
+def test_delayed_sources_keep_their_indices_with_few_channels(seed):
+    truth = simulate_recording(
+        n_channels=8, n_background=4, wave_direction=120, rng=seed
+    )
+    ica = SpectralICA(rng=0).fit(truth.raw)
+    for kind in ("fixed", "delayed"):
+        assert least_left(ica, truth.raw, truth.get_contribution(kind)) < 0.05
 
 
 def test_mains_shares_its_index_with_no_strong_source():

@@ -61,13 +61,21 @@ def spare_absent_bands(courses: np.ndarray, power: np.ndarray) -> np.ndarray:
     return orders
 
 
+def intermittent_envelope(course: np.ndarray, power: np.ndarray) -> np.ndarray | None:
+    """Return a source's power in time over all bands, or None if it is steady.
+
+    ``course`` is that in each band, (n_bands, n_frames), and ``power`` their strength.
+    """
+    # Squared weights leave the envelope to the bands that the source dominates.
+    weights = (power / (power.max() or 1.0)) ** 2 / course.mean(axis=1).clip(1e-30)
+    envelope = weights.astype(course.dtype) @ course
+    return envelope if envelope.mean() > _INTERMITTENT * np.median(envelope) else None
+
+
 def _rises(course: np.ndarray, power: np.ndarray) -> np.ndarray:
     """Return how each band's power grows with a source's activity; NaN if steady."""
-    course = course / np.maximum(course.mean(axis=1, keepdims=True), 1e-30)
-    # Squared weights leave the envelope to the bands that the source dominates.
-    envelope = ((power / (power.max() or 1.0)) ** 2).astype(course.dtype) @ course
-    median = np.median(envelope)
-    if not envelope.mean() > _INTERMITTENT * median:
+    envelope = intermittent_envelope(course, power)
+    if envelope is None:
         return np.full(len(power), np.nan)
-    quiet = course[:, envelope <= median].mean(axis=1)
-    return course @ envelope / envelope.sum() / np.maximum(quiet, 1e-30)
+    quiet = course[:, envelope <= np.median(envelope)].mean(axis=1)
+    return course @ (envelope / envelope.sum()) / np.maximum(quiet, 1e-30)

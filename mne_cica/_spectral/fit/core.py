@@ -30,6 +30,7 @@ from ..finish.assembly import assemble
 from ..finish.instantaneous import condition_maps
 from ..finish.support import band_support
 from ..model import BandModel
+from .brief import refit_brief
 from .initialisation import SLOW_BELOW, initialise
 from .joint import fit_jointly, power_courses
 from .selection import follow_lagged, measure_power, select_components
@@ -188,6 +189,15 @@ def unmix_bands(
                 courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
             fits = follow_lagged(fits, initial.scales, courses)
             if recipe.joint:
+                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
+                counts = np.minimum(
+                    independent_frames(bands, recording, depths) / 0.53,
+                    depths * courses.shape[-1],
+                )
+                real = recipe.settings.mixing == "real"
+                fits = refit_brief(
+                    fits, kept, courses, counts, initial.scales, recipe.shrinkage, real
+                )
                 courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
                 fits = spare_absent(fits, courses, initial.scales)
             return select_components(fits, bands.freqs, initial.scales, n, recipe.joint)

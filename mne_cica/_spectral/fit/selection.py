@@ -1,6 +1,8 @@
 """Choosing the components to return, among the dimensions that were fitted."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -17,6 +19,14 @@ _OVERALL = 0.2
 _SAME_MAP = 0.9
 # Or else its envelopes there have this correlation.
 _SAME_ENVELOPE = 0.4
+# A source is followed until it has faded to this share of its power.
+_FADED = 1e-3
+# It costs a source this share of its power to leave the index of its strongest band,
+# and twice that if a stronger one has the new index elsewhere.
+_MOVING = 0.05
+
+#: A band, and a source in it.
+Link = tuple[int, int]
 
 
 def measure_power(fit: BandFit, planes: np.ndarray) -> BandFit:
@@ -55,28 +65,59 @@ def follow_lagged(
         envelopes = unit_rows(envelopes - envelopes.mean(axis=-1, keepdims=True))
         either = lagged[:-1, :, np.newaxis] | lagged[1:, np.newaxis]
         same |= either & (envelopes[:-1] @ adjoint(envelopes[1:]) > _SAME_ENVELOPE)
-    orders = np.tile(np.arange(power.shape[1]), (len(fits), 1))
-    placed, changed = np.zeros_like(lagged), np.count_nonzero(lagged, axis=1)
-    for flat in np.argsort(-power, axis=None) if changed.any() else ():
-        home, source = divmod(flat, power.shape[1])
-        if placed[home, source]:
-            continue
-        placed[home, source] = True
-        index = np.flatnonzero(orders[home] == source)[0]
-        for bands in (range(home + 1, len(fits)), reversed(range(home))):
-            last = source
-            for band in bands:
-                like = same[band - 1, last] if band > home else same[band, :, last]
-                like, order = like & ~placed[band], orders[band]
-                last = (power[band] * like).argmax()
-                if not like[last] or placed[band, order[index]]:
-                    break
-                if last != order[index] and not changed[band]:
-                    break
-                place = np.flatnonzero(order == last)[0]
-                order[[index, place]] = order[[place, index]]
-                placed[band, last] = True
+    orders = _link(same, power, np.count_nonzero(lagged, axis=1) > 0)
     return [fit.reorder(order) for fit, order in zip(fits, orders, strict=True)]
+
+
+def _link(same: np.ndarray, power: np.ndarray, changed: np.ndarray) -> np.ndarray:
+    """Return orders that give one index to each chain of sources that are the same.
+
+    The strongest chains choose first, among the indices that they have in some band.
+    Only the bands that lags have ``changed`` are ordered anew.
+    """
+    n_bands, n = power.shape
+    orders, placed = np.tile(np.arange(n), (n_bands, 1)), np.zeros(power.shape, bool)
+    taken = np.zeros(n)
+
+    def follow(last: int, bands: range, least: float) -> Iterator[Link]:
+        for band in bands:
+            like = same[band - 1, last] if bands.step > 0 else same[band, :, last]
+            like = like & ~placed[band]
+            last = (power[band] * like).argmax()
+            if not like[last] or power[band, last] < least:
+                return
+            yield band, last
+
+    def reach(index: int, sides: list[list[Link]]) -> set[Link]:
+        def movable(link: Link) -> bool:
+            holder = orders[link[0], index]
+            return holder == link[1] or changed[link[0]] > placed[link[0], holder]
+
+        return {link for side in sides for link in takewhile(movable, side)}
+
+    def index_of(link: Link) -> int:
+        return int((orders[link[0]] == link[1]).argmax())
+
+    for flat in np.argsort(-power, axis=None).tolist() if changed.any() else ():
+        home = band, source = divmod(flat, n)
+        if placed[home]:
+            continue
+        ways = range(band + 1, n_bands), range(band - 1, -1, -1)
+        sides = [[home, *follow(source, way, _FADED * power[home])] for way in ways]
+        best, indices = -np.inf, dict.fromkeys(map(index_of, chain(*sides)))
+        for rank, other in enumerate(indices):
+            reached = reach(other, sides)
+            gain = sum(power[link] for link in sorted(reached))
+            # Removing a source would remove whatever has its index in other bands.
+            worth = gain - _MOVING * (gain + min(gain, taken[other])) * (rank > 0)
+            if worth > best:
+                best, index, links = worth, other, reached
+        taken[index] += best
+        for link in links:
+            order, place = orders[link[0]], index_of(link)
+            order[index], order[place] = order[place], order[index]
+            placed[link] = True
+    return orders
 
 
 def weigh_sources(power: np.ndarray, freqs: np.ndarray) -> np.ndarray:
