@@ -177,5 +177,5 @@ def _read_cells(
         except ValueError:
             plain = []
         values.extend(plain or [table.number(cell, line) for cell in picked])
-    data = np.array(values).reshape(-1, len(columns)).T
+    data = np.frombuffer(values).reshape(-1, len(columns)).T
     return dict(zip(columns, data, strict=True)), dict(texts)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -50,6 +51,7 @@ def read_headset(
     """
     table = TextTable.read(path)
     columns = read_columns(table)
+    table = replace(table, lines=[])  # they take more memory than the numbers
     signals = {
         k: values
         for k, values in columns.numbers.items()
@@ -66,7 +68,8 @@ def read_headset(
         path.name, sfreq, timing.stated_rate(columns.preamble), clock
     )
     markers, slow = _split_sparse(columns, texts, table, len(filled))
-    channels = {k: values[filled] for k, values in (signals | slow).items()}
+    kept = slice(None) if filled.all() else filled  # without a copy, if possible
+    channels = {k: values[kept] for k, values in (signals | slow).items()}
     names, kinds = _name_channels(columns, channels, set(slow), n_eeg)
     data, known = np.array(list(channels.values())), kinds_by_name(names)
     everywhere = match[1] if (match := _UNIT.search(columns.preamble)) else "uV"

@@ -48,6 +48,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         # Numbers and keywords are the same in every code page.
         text = data.decode("cp1252", "replace")
+    del data
     if "\0" in text[:_HEAD] and re.search(r"[\x01-\x08]", text[:_HEAD]):
         raise ValueError(f"{path.name} is not a text file. Save it as CSV.")
     text = _COLOURS.sub("", text)
