@@ -8,7 +8,7 @@ import numpy as np
 
 from .._dsp.gains import ramp, range_gain
 from .._dsp.response import EVERYTHING, merge_ranges
-from .._parallel import own_threads
+from .._parallel import count_threads, in_threads, own_threads
 from .._recordings.recording import Recording
 from .._recordings.segments import read_segments, subtract_segments
 from .data.background import Background
@@ -20,6 +20,8 @@ from .origin.judge import Judge
 
 #: The name under which the gaps of a recording are logged among the kinds.
 GAPS = "gap"
+# The most blocks that threads work on at once, since each needs memory of its own.
+_AT_ONCE = 4
 Log = dict[str, list[Event]]
 Watch = Callable[["Step", Block, Correction], None]
 
@@ -64,10 +66,9 @@ class Removal:
         waiting, tail = None, np.empty((len(recording.picks), 0))
         plan = list(plan_blocks(recording, pieces)) if screened else whole
         needed = [spans[0, 0] for *_, spans in plan[1:]] + [recording.n_times]
+        cleaned = self._cleaned(recording, plan)
         for (first, last, spans), following in zip(plan, needed, strict=False):
-            start, stop = min(first, spans[0, 0]), max(last, spans[-1, 1])
-            with own_threads():
-                data = self._clean(recording, spans, start, stop, first, last)
+            start, data = min(first, spans[0, 0]), next(cleaned)
             if waiting is not None:
                 if waiting[1].size:
                     yield waiting
@@ -93,16 +94,25 @@ class Removal:
             pass
         return self.log
 
+    def _cleaned(
+        self, recording: Recording, plan: Sequence[tuple[int, int, np.ndarray]]
+    ) -> Iterator[np.ndarray]:
+        """Yield the samples of each block. Threads take a few blocks at a time."""
+        count = 1 if self.watch else min(count_threads(None), _AT_ONCE)
+        for k in range(0, len(plan), count):
+            with own_threads():
+                done = in_threads(partial(self._clean, recording), plan[k : k + count])
+            while done:
+                for name, events in done[0][1].items():
+                    self.log.setdefault(name, []).extend(events)
+                yield done.pop(0)[0]
+
     def _clean(
-        self,
-        recording: Recording,
-        spans: np.ndarray,
-        start: int,
-        stop: int,
-        first: int,
-        last: int,
-    ) -> np.ndarray:
-        """Return the samples from start to stop; log the events from first to last."""
+        self, recording: Recording, planned: tuple[int, int, np.ndarray]
+    ) -> tuple[np.ndarray, Log]:
+        """Return a block's samples with its margins, and its events without them."""
+        first, last, spans = planned
+        start, stop = min(first, spans[0, 0]), max(last, spans[-1, 1])
         block = read_block(recording, spans, self.background is not None)
         block.background, block.judge = self.background, self.judge
         result, met, hidden = block.data.data, {GAPS: block.gaps}, []
@@ -119,10 +129,9 @@ class Removal:
         for rows, before, after in reversed(hidden):  # exact where nothing else changed
             result[rows] = before - (after - result[rows])
         for name, events in met.items():
-            own = [e for e in events if first <= e.peak * recording.sfreq < last]
-            self.log.setdefault(name, []).extend(own)
+            met[name] = [e for e in events if first <= e.peak * recording.sfreq < last]
         if result.shape[1] == stop - start and not len(recording.marked):
-            return result
+            return result, met
         data, done = recording.read(start, stop), 0
         for onset, end in block.spans - start:
             target = data[:, onset:end]
@@ -130,7 +139,7 @@ class Removal:
                 target, result[:, done : done + end - onset], where=np.isfinite(target)
             )
             done += end - onset
-        return data
+        return data, met
 
 
 def _fade(tail: np.ndarray, data: np.ndarray) -> None:

@@ -13,7 +13,8 @@ FRAME = 0.5
 _OVERLAP = 4
 # The mean square of a Hann window.
 _HANN_POWER = 0.375
-_MAX_FRAMES = 4000
+#: The most frames that a spectrum is measured on.
+MAX_FRAMES = 4000
 
 
 def hop_size(sfreq: float) -> int:
@@ -37,7 +38,7 @@ def frame_spectra(frames: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def frame_power(
-    traces: Segments, most: int = _MAX_FRAMES
+    traces: Segments, most: int = MAX_FRAMES
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return frequencies, and the power (n_rows, n_frames, n_freqs) of even frames."""
     size, n_times = frame_size(traces.sfreq), traces.data.shape[1]
@@ -45,16 +46,20 @@ def frame_power(
     piece = traces.piece_of(firsts)
     start, length = traces.starts[piece, None], traces.lengths[piece, None]
     firsts = (firsts[:, None] - start).clip(0, np.maximum(length - size, 0))
-    # A piece that is shorter than a frame is mirrored.
-    offsets = firsts + np.arange(size)
-    if length.min() < size:
-        offsets %= 2 * length
-        offsets = np.minimum(offsets, 2 * length - 1 - offsets)
-    samples = start + offsets
-    power = np.empty((len(traces.data), len(samples), size // 2 + 1))
-    for row, out in zip(traces.data, power, strict=True):
-        frames = row.take(samples).astype(np.float32, copy=False)
-        np.square(np.abs(frame_spectra(frames, traces.sfreq)), out=out, dtype=float)
+    if length.min() < size:  # a piece that is shorter than a frame is mirrored
+        offsets = (firsts + np.arange(size)) % (2 * length)
+        rows, chosen = (
+            traces.data,
+            start + np.minimum(offsets, 2 * length - 1 - offsets),
+        )
+    else:
+        rows, chosen = sliding_window_view(traces.data, size, 1), (start + firsts)[:, 0]
+    power = np.empty((len(rows), len(chosen), size // 2 + 1))
+    for row, out in zip(rows, power, strict=True):
+        spectra = frame_spectra(
+            row[chosen].astype(np.float32, copy=False), traces.sfreq
+        )
+        np.square(np.abs(spectra), out=out, dtype=float)
     return frame_freqs(traces.sfreq), power
 
 
@@ -69,13 +74,14 @@ def analyse(block: np.ndarray, sfreq: float) -> np.ndarray:
 def synthesise(spectra: np.ndarray, sfreq: float) -> np.ndarray:
     """Undo :func:`analyse`; the result may be up to a hop longer."""
     taper = _taper(sfreq) * _scale(sfreq) / (_HANN_POWER * _OVERLAP)
-    frames = np.zeros((*spectra.shape[:-1], len(taper)), spectra.real.dtype)
-    used = spectra.any(axis=-1)  # an artefact is absent most of the time
-    frames[used] = fft.irfft(spectra[used], len(taper)) * taper.astype(frames.dtype)
-    parts = frames.reshape(*frames.shape[:-1], _OVERLAP, -1)
-    count = parts.shape[-3] - _OVERLAP + 1
-    hops = sum(parts[..., k : k + count, _OVERLAP - 1 - k, :] for k in range(_OVERLAP))
-    return np.reshape(hops, (*frames.shape[:-2], -1))
+    *shape, count, _ = spectra.shape
+    hops = np.zeros((*shape, count + _OVERLAP - 1, hop_size(sfreq)), spectra.real.dtype)
+    # An artefact is absent most of the time.
+    *rows, used = np.nonzero(spectra.view(hops.dtype).any(axis=-1))
+    frames = fft.irfft(spectra[*rows, used], len(taper)) * taper.astype(hops.dtype)
+    for k, part in enumerate(np.split(frames, _OVERLAP, axis=-1)):
+        hops[*rows, used + k] += part
+    return hops[..., _OVERLAP - 1 : count, :].reshape(*shape, -1)
 
 
 @lru_cache(maxsize=8)

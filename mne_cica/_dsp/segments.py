@@ -131,15 +131,18 @@ class Segments:
                 yield some, starts[some, np.newaxis] + np.arange(length)
 
     def map(
-        self, function: Callable[[np.ndarray], np.ndarray], step: int = 1
+        self,
+        function: Callable[[np.ndarray], np.ndarray],
+        step: int = 1,
+        single: bool = False,
     ) -> "Segments":
         """Apply a function along the last axis of each piece.
 
         It must return one sample for every ``step`` that it is given. Signals in
-        single precision stay so.
+        single precision stay so, and ``single`` makes others so.
         """
         lengths = -(-self.lengths // step)
-        dtype = np.float32 if self.data.dtype == np.float32 else float
+        dtype = np.float32 if single or self.data.dtype == np.float32 else float
         data = np.empty((len(self.data), lengths.sum()), dtype)
         result = Segments(data, self.sfreq / step, lengths, self.onsets)
         starts, targets = self.starts, result.starts
@@ -169,13 +172,19 @@ class Segments:
         """Keep the frequencies between two limits, with soft edges outside them."""
         return self.filter(lambda freqs: band_gain(freqs, low, high))
 
-    def above(self, low: float) -> "Segments":
-        """Remove offsets and drift, and keep the frequencies from ``low`` on."""
-        gain = _remembered(lambda freqs: band_gain(freqs, low, np.inf))
+    def above(self, low: float, single: bool = False) -> "Segments":
+        """Remove offsets and drift, and keep the frequencies from ``low`` on.
+
+        If ``single``, all but the offsets is done in that precision.
+        """
         reach = round(2 * self.sfreq / low)
-        return self.map(
-            lambda block: zero_phase(without_end_slopes(block, reach), self.sfreq, gain)
-        )
+        gain = _remembered(lambda freqs: band_gain(freqs, low, np.inf))
+
+        def high_pass(block: np.ndarray) -> np.ndarray:
+            block = without_end_slopes(block, reach)
+            return zero_phase(block.astype("f") if single else block, self.sfreq, gain)
+
+        return self.map(high_pass, single=single)
 
     def decimated(self, sfreq: float) -> "Segments":
         """Low-pass and thin, down to a rate no lower than ``sfreq``."""
@@ -190,24 +199,20 @@ class Segments:
         """Undo :meth:`averaged`, on the time axis of other segments."""
         if self.sfreq == fine.sfreq:
             return self
-        step, data = (
-            round(fine.sfreq / self.sfreq),
-            np.empty((len(self.data), fine.lengths.sum())),
-        )
+        step, n_rows = round(fine.sfreq / self.sfreq), len(self.data)
+        data = np.empty((n_rows, fine.lengths.sum()))
         for first, count in fine.runs():
-            (n, start), (m, origin) = (
-                (x.lengths[first], x.starts[first]) for x in (fine, self)
-            )
-            pieces = self.data[:, origin : origin + count * m].reshape(
-                len(data), count, m
-            )
+            n, start = fine.lengths[first], fine.starts[first]
+            m, origin = self.lengths[first], self.starts[first]
             size = fft.next_fast_len(m, real=True)
-            pieces = np.pad(pieces, [(0, 0), (0, 0), (0, size - m)], "symmetric")
-            weights = fft.dct(pieces, norm="forward") * _sharpening(size, step)
-            full = fft.idct(weights, n=size * step, norm="forward")
-            data[:, start : start + count * n] = full[..., :n].reshape(
-                len(data), count * n
-            )
+            pieces = self.data[:, origin : origin + count * m].reshape(n_rows, count, m)
+            level = pieces[..., :1]  # without it, single precision is enough
+            pieces = mirrored((pieces - level).astype(np.float32), size)
+            weights = fft.dct(pieces, norm="forward", overwrite_x=True)
+            weights *= _sharpening(size, step)
+            full = fft.idct(weights, n=size * step, norm="forward", overwrite_x=True)
+            out = data[:, start : start + count * n].reshape(n_rows, count, n)
+            np.add(full[..., :n], level, out=out)
         return fine.like(data)
 
     def smoothed(self, seconds: float) -> "Segments":
@@ -247,15 +252,18 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def mirrored(data: np.ndarray, length: int) -> np.ndarray:
+    """Return a copy that its mirror image continues, to less than twice the length."""
+    return np.concatenate([data, data[..., ::-1][..., : length - data.shape[-1]]], -1)
+
+
 def zero_phase(
     data: np.ndarray, sfreq: float, gain: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Filter along the last axis, with the signal mirrored at its ends."""
     n = data.shape[-1]
     n_fft = fft.next_fast_len(n, real=True)
-    if n_fft > n:
-        data = np.concatenate([data, data[..., : 2 * n - n_fft - 1 : -1]], axis=-1)
-    weights = fft.dct(data, overwrite_x=n_fft > n)
+    weights = fft.dct(mirrored(data, n_fft), overwrite_x=True)
     weights *= gain(_cosine_freqs(n_fft, sfreq)).astype(weights.dtype, copy=False)
     return fft.idct(weights, overwrite_x=True)[..., :n]
 
@@ -277,7 +285,12 @@ def decimate(data: np.ndarray, step: int) -> np.ndarray:
     # As products of matrices, this is several times as quick as SciPy's resample_poly.
     matrix, size = _decimator(step).astype(data.dtype), _RUN * step
     ends = 5 * step, size - 5 * step + -n % size
-    padded = np.pad(data.reshape(-1, n), [(0, 0), ends], "reflect", reflect_type="odd")
+    rows = data.reshape(-1, n)
+    if n > max(ends):  # the same as below, but quicker
+        before, after = rows[:, ends[0] : 0 : -1], rows[:, -2 : -2 - ends[1] : -1]
+        padded = np.hstack([2 * rows[:, :1] - before, rows, 2 * rows[:, -1:] - after])
+    else:
+        padded = np.pad(rows, [(0, 0), ends], "reflect", reflect_type="odd")
     cells = padded.reshape(-1, size)
     out = cells @ matrix[:size]
     out[:-1] += cells[1:, : 10 * step] @ matrix[size:]
@@ -314,7 +327,7 @@ def _cosine_freqs(n: int, sfreq: float) -> np.ndarray:
 def _sharpening(n: int, step: int) -> np.ndarray:
     """Return the gain of each cosine that makes up for a mean of ``step`` samples."""
     turns = np.arange(n) / (2 * n)
-    return np.sinc(turns / step) / np.sinc(turns)
+    return (np.sinc(turns / step) / np.sinc(turns)).astype(np.float32)
 
 
 def _means(data: np.ndarray, step: int) -> np.ndarray:

@@ -12,15 +12,16 @@ from scipy import ndimage
 
 from .._parallel import in_threads
 from .drift import without_drift
-from .frames import analyse, frame_freqs, frame_power, hop_size, synthesise
+from .frames import MAX_FRAMES, analyse, frame_freqs, frame_power, hop_size, synthesise
 from .gains import band_gain, ramp
 from .profile import Profile, least_power, level_weights, passband, zones
 from .segments import Segments
 
 _SMOOTHING = (0.25, 0.5, 0.25)
-_BLOCK_VALUES = 2**17
+# So many values, of so many sources, stay in the cache.
+_BLOCK_VALUES, _ROWS = 2**17, 2
 # Hops over which a frame has any influence.
-_MARGIN_HOPS = 16
+_MARGIN_HOPS = 10
 # A high-pass gives a blink or a step slow tails, which are too weak to be seen alone.
 # This is their power over that of the event, hop by hop, in the lowest two bins.
 _TAILS = 0.3 * np.cos(np.linspace(-np.pi / 2, np.pi / 2, 15)[1:-1])
@@ -50,11 +51,16 @@ class Rule(NamedTuple):
     led: bool = False
 
 
-def artefact_part(traces: Segments, profile: Profile, rule: Rule) -> Segments:
-    """Return the artefact in each source, without offsets or drift."""
+def artefact_part(
+    traces: Segments, profile: Profile, rule: Rule, most: int = MAX_FRAMES
+) -> Segments:
+    """Return the artefact in each source, without offsets or drift.
+
+    The profile is held against up to ``most`` frames of the sources.
+    """
     if profile.rise[:, : len(_TAIL_BINS)].any():
         traces = without_drift(traces, rule.led)
-    return _Gains.fitted_to(traces, profile, rule).weigh(traces)
+    return _Gains.fitted_to(traces, profile, rule, most).weigh(traces)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +73,9 @@ class _Gains:
     rule: Rule
 
     @classmethod
-    def fitted_to(cls, traces: Segments, profile: Profile, rule: Rule) -> "_Gains":
+    def fitted_to(
+        cls, traces: Segments, profile: Profile, rule: Rule, most: int
+    ) -> "_Gains":
         freqs = frame_freqs(traces.sfreq)
 
         def moved(rows: np.ndarray, beyond: float | None = None) -> np.ndarray:
@@ -79,7 +87,7 @@ class _Gains:
         rise *= (freqs >= rule.fmin) * band_gain(freqs, 0, rule.fmax)
         seen = moved(passband(profile.background * (1 + profile.rise)), 0) > 0.99
         if traces.duration >= _ENOUGH:
-            own = least_power(frame_power(traces)[1])
+            own = least_power(frame_power(traces, most)[1])
             ratio = own / moved(profile.least)
             ratio /= ratio.clip(1 / _TOLERANCE, _TOLERANCE)
             # A filter lowers artefact and background alike, but noise raises the
@@ -93,38 +101,44 @@ class _Gains:
 
     def weigh(self, traces: Segments) -> Segments:
         """Return the signals under their gains."""
-        sfreq, out, single = (
-            traces.sfreq,
-            np.empty_like(traces.data),
-            traces.single().data,
-        )
-        hops = max(_BLOCK_VALUES // (len(out) * hop_size(sfreq)), 8 * _MARGIN_HOPS)
+        sfreq, out = traces.sfreq, np.empty_like(traces.data)
+        group = len(out) if self.rule.led else min(len(out), _ROWS)
+        hops = max(_BLOCK_VALUES // (group * hop_size(sfreq)), 16 * _MARGIN_HOPS)
         size, margin = hops * hop_size(sfreq), _MARGIN_HOPS * hop_size(sfreq)
 
-        def work(block: tuple[np.ndarray, int]) -> None:
-            pieces, first = block
-            low = max(first - margin, 0)
-            spectra = analyse(
-                single.take(pieces[:, low : first + size + margin], 1), sfreq
-            )
-            power = np.square(np.abs(spectra), dtype=float)
-            kept = np.zeros_like(spectra)
-            for zone in zones(frame_freqs(sfreq), self.rule.led):
-                if self.rise[:, zone].any():
-                    present, gains = self._gains(power, zone)
-                    kept[present, zone] = spectra[present, zone] * gains
-            where = pieces[:, first : first + size]
-            out[:, where] = synthesise(kept, sfreq)[..., first - low :][
-                ..., : where.shape[1]
-            ]
+        def work(block: tuple[slice, np.ndarray, int]) -> None:
+            rows, pieces, first = block
+            low, starts = max(first - margin, 0), pieces[:, 0]
+            last = min(first + size, pieces.shape[1])
+            high = min(last + margin, pieces.shape[1])
+            parts = [traces.data[rows, k + low : k + high] for k in starts]
+            kept = self._select(rows)._kept(np.stack(parts, 1, dtype=np.float32), sfreq)
+            for k, part in zip(starts, kept.swapaxes(0, 1), strict=True):
+                out[rows, k + first : k + last] = part[:, first - low : last - low]
 
         blocks = [
-            (pieces, first)
+            (slice(row, row + group), pieces, first)
             for _, pieces in traces.batches()
             for first in range(0, pieces.shape[1], size)
+            for row in range(0, len(out), group)
         ]
         in_threads(work, blocks)
         return traces.like(out)
+
+    def _select(self, rows: slice) -> "_Gains":
+        return _Gains(
+            self.background[rows], self.rise[rows], self.seen[rows], self.rule
+        )
+
+    def _kept(self, signals: np.ndarray, sfreq: float) -> np.ndarray:
+        """Weigh (n_rows, n_pieces, n_times) signals."""
+        spectra = analyse(signals, sfreq)
+        power, kept = np.square(np.abs(spectra), dtype=float), np.zeros_like(spectra)
+        for zone in zones(frame_freqs(sfreq), self.rule.led):
+            if self.rise[:, zone].any():
+                present, gains = self._gains(power, zone)
+                kept[present, zone] = spectra[present, zone] * gains
+        return synthesise(kept, sfreq)
 
     def _gains(self, power: np.ndarray, zone: slice) -> tuple[np.ndarray, np.ndarray]:
         """Return the frames in which a zone has an artefact, and its gains in those.
@@ -140,7 +154,7 @@ class _Gains:
         level = ndimage.convolve1d(level[..., 0], _SMOOTHING, mode="nearest")
         spectrum = rise / np.maximum((weights * seen).sum(axis=1, keepdims=True), 1e-9)
         tails = np.zeros_like(level)
-        if not zone.start:
+        if not zone.start and rise[:, 0].any():
             # Only an artefact that reaches down to 0 Hz has tails.
             reach = ramp(rise[:, 0] / np.maximum(rise.max(axis=1), 1e-300), 0.05, 0.3)
             tails = _tails(level) * reach[:, None, None]

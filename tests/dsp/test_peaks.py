@@ -1,6 +1,15 @@
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
-from mne_cica._dsp.peaks import background, summits
+from mne_cica._dsp.peaks import background, quantile, summits
+
+
+@given(st.integers(1, 30), st.floats(0, 1), st.integers(-1, 2))
+def test_the_quantile_is_that_of_numpy(n, share, axis):
+    values = np.random.default_rng(n).normal(size=(n, 3, n + 1))
+    wanted = np.quantile(values, share, axis)
+    np.testing.assert_allclose(quantile(values, share, axis), wanted, atol=1e-12)
 
 
 def test_a_line_stands_out_of_a_sloping_background():

@@ -5,13 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from mne_cica._cleaning.kinds.ecg import beats
 from mne_cica._dsp import frames
 from mne_cica._dsp.drift import without_drift
 from mne_cica._dsp.evoked import is_evoked, without_evoked
 from mne_cica._dsp.profile import measure_profile
-from mne_cica._dsp.segments import Segments
+from mne_cica._dsp.segments import Segments, decimate
+from mne_cica._dsp.spatial import covariance, strongest
 from mne_cica._dsp.wiener import Rule, artefact_part
 
 RATES = st.sampled_from([64.0, 160.0, 250.0, 600.615])
@@ -35,6 +37,31 @@ def test_the_transform_is_undone(length, sfreq):
     data = pieces([length], sfreq).data
     back = frames.synthesise(frames.analyse(data, sfreq), sfreq)
     assert_allclose(back[:, :length], data, atol=1e-12)
+
+
+@given(st.integers(2, 400), st.integers(2, 9))
+def test_decimation_is_that_of_scipy(length, step):
+    data = pieces([length], 100.0).data
+    taps = signal.firwin(10 * step + 1, 0.9 / step, window=("kaiser", 5.0))
+    wanted = signal.resample_poly(data, 1, step, -1, taps, padtype="antireflect")
+    assert_allclose(decimate(data, step), wanted, atol=1e-10)
+
+
+def test_single_precision_is_not_spent_on_an_offset():
+    plain = pieces([3000], 250.0)
+    raised = plain.like(plain.data + 1e6)
+    assert_allclose(raised.above(1, single=True).data, plain.above(1).data, atol=1e-5)
+    again = [x.averaged(4).interpolated(x).data for x in (raised, plain)]
+    assert_allclose(again[0] - 1e6, again[1], atol=1e-5)
+
+
+def test_a_weighted_covariance_and_its_strongest_direction():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(3, 3)) * [3, 1, 1] @ rng.normal(size=(3, 2500))
+    weights = rng.normal(size=2500).clip(0)
+    cov = covariance(data, weights)
+    assert_allclose(cov, data * weights @ data.T / weights.sum())
+    assert_allclose(abs(np.linalg.eigh(cov)[1][:, -1] @ strongest(cov)), 1)
 
 
 @given(LENGTHS, RATES)

@@ -73,10 +73,11 @@ class Signals:
         return np.median(self.levels, axis=1)
 
     @cached_property
-    def _shapes(self) -> np.ndarray:
-        """The spectra with every window at unit size, so that no pop decides."""
+    def _coherence(self) -> np.ndarray:
+        """That of each pair, with every window at unit size so that no pop decides."""
         unit = self.spectra / np.where(self.levels, self.levels, 1)[..., np.newaxis]
-        return unit.reshape(len(unit), -1).astype(np.complex64)
+        rows = unit.reshape(len(unit), -1).astype(np.complex64)
+        return np.abs(rows @ rows.conj().T) / self.levels.shape[1]
 
     @cached_property
     def _power(self) -> np.ndarray:
@@ -95,8 +96,7 @@ class Signals:
 
     def likeness(self, channels: list[int], peers: list[int]) -> np.ndarray:
         """Return each channel's largest correlation with another among the peers."""
-        rows, n_windows = self._shapes, self.levels.shape[1]
-        shared = np.abs(rows[channels] @ rows[peers].conj().T) / n_windows
+        shared = self._coherence[np.ix_(channels, peers)]
         shared[np.equal.outer(channels, peers)] = 0
         return shared.max(axis=1, initial=0)
 

@@ -115,7 +115,8 @@ class Context:
 
     def as_block(self, rate: float = np.inf, data: Segments | None = None) -> Block:
         """Return a copy of ``data`` in sensor units, as a subtraction would meet it."""
-        data = (data or self.data).averaged(int(self.data.sfreq / rate))
+        data = data or self.data
+        data = data.averaged(int(data.sfreq / rate))
         data = data.like(data.data * self.scales[:, np.newaxis])
         return Block(data, self.read, self.block.names, self.background, self.judge)
 

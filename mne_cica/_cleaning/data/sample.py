@@ -98,7 +98,9 @@ class Sample:
                     continue
                 bridge(block.data, block.failed)
                 data = block.data.decimated(rate)
-                blocks.append((block, data.above(HIGHPASS).single() if light else data))
+                blocks.append(
+                    (block, data.above(HIGHPASS, single=True) if light else data)
+                )
                 block.data = block.data.like(block.data.data[:0].copy())
                 offsets.append(offset)
                 lost.append(bad)

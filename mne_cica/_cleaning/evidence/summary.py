@@ -261,10 +261,9 @@ def _band_powers(
     for start in segment_starts(old, length, most):
         pair = np.array([data.peek(start, start + length) for data in (old, new)])
         pair = without_polynomial(pair, 1, overwrite=True)
-        spectra = fft.rfft(np.multiply(pair, taper, out=pair))
-        power[:2] += spectra.real**2 + spectra.imag**2
-        change = spectra[0] - spectra[1]
-        power[2] += change.real**2 + change.imag**2
+        spectra = fft.rfft(np.multiply(pair, taper, dtype=np.float32))
+        power[:2] += np.square(np.abs(spectra), dtype=float)
+        power[2] += np.square(np.abs(spectra[0] - spectra[1]), dtype=float)
     if not np.isfinite(power).all():
         raise ValueError("after has NaN or Inf where before has none.")
     return limits, power @ inside.T

@@ -1,11 +1,12 @@
 """What eyes and muscle share: sources that are subtracted while they burst."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._dsp.frames import frame_power
+from ..._dsp.frames import MAX_FRAMES, frame_power
 from ..._dsp.gains import ramp
 from ..._dsp.profile import Profile, measure_profile
 from ..._dsp.segments import Segments, without_end_slopes
@@ -20,6 +21,8 @@ from ..findings import Finding
 _WHOLE = 0.75
 # The sampling rate that an artefact needs, over its highest frequency.
 _OVERSAMPLING = 4.0
+# So many frames show whether a background is far from the stored one.
+_FRAMES = 160
 #: Given a block, a finding's place among its kind, its sources and their artefact,
 #: takes out of the artefact what the judge spares, and returns the events.
 Screen = Callable[[Block, int, Segments, Segments], list[Event]]
@@ -63,19 +66,24 @@ def _filters(params: Mapping[str, Any]) -> np.ndarray:
 
 
 def _crossed(both: Segments, params: Mapping[str, Any]) -> Segments:
-    """Join what the first and the second filters give, each in its own band."""
+    """Join what the first and the second filters give, each in its own band.
+
+    ``both`` is overwritten.
+    """
     if "second" not in params:
         return both
     first, second = np.split(both.data, 2)
-    other = both.like(second - first).map(
-        lambda x: without_end_slopes(x, round(both.sfreq))
-    )
-    return both.like(first + other.filter(lambda f: ramp(f, *params["crossover"])).data)
+    level = partial(without_end_slopes, reach=round(both.sfreq))
+    other = both.like(np.subtract(second, first, out=second)).map(level, single=True)
+    first += other.filter(lambda f: ramp(f, *params["crossover"])).data
+    return both.like(first)
 
 
 def part_of(sources: Segments, params: Mapping[str, Any]) -> Segments:
     """Return the artefact in some sources."""
-    return artefact_part(sources, Profile.of(params), restore(Rule, params))
+    # A slow artefact has few independent bins, and files of release 0.1 took all.
+    most = _FRAMES if "second" in params and params["fmin"] else MAX_FRAMES
+    return artefact_part(sources, Profile.of(params), restore(Rule, params), most)
 
 
 def select(params: Mapping[str, Any], rows: np.ndarray) -> dict[str, Any]:

@@ -58,19 +58,20 @@ class Peaks:
         power = np.add.reduceat(squares, np.arange(0, len(squares), step)) / step
         power = ndimage.gaussian_filter1d(power, 0.04 * rate)
         around = ndimage.maximum_filter1d(power, 2 * round(_TAILS * rate) + 1)
-        height = np.pad(np.maximum(_TAIL_POWER * around, least + 1e-300), 1)
+        height = np.r_[0, np.maximum(_TAIL_POWER * around, least + 1e-300), 0]
         peaks = (
-            signal.find_peaks(np.pad(power, 1), height, distance=_APART * rate)[0] - 1
+            signal.find_peaks(np.r_[0, power, 0], height, distance=_APART * rate)[0] - 1
         )
         if len(peaks):
             peaks = peaks[power[peaks] > _FAINT * quantile(power[peaks], 0.9)]
         middles = np.r_[0, (peaks[1:] + peaks[:-1] + 1) // 2, len(power)]
-        extents = np.empty((len(peaks), 2), int)
-        for k, peak in enumerate(peaks):
-            own = power[middles[k] : middles[k + 1]]
-            strong = middles[k] + np.flatnonzero(own >= _EDGE * power[peak])
-            strong = strong[np.abs(strong - peak) < 2 * rate]
-            extents[k] = strong[0], strong[-1] + 1
+        extents = np.empty((0, 2), int)
+        if len(peaks):
+            own = np.repeat(peaks, np.diff(middles))
+            near = np.abs(np.arange(len(power)) - own) < 2 * rate
+            strong = np.flatnonzero(near & (power >= _EDGE * power[own]))
+            edges = strong.searchsorted(np.asarray(middles))
+            extents = np.column_stack([strong[edges[:-1]], strong[edges[1:] - 1] + 1])
         samples = (peaks * step + step // 2).clip(max=len(squares) - 1)
         piece = course.piece_of(samples)[:, np.newaxis]
         first = course.starts[piece]
@@ -92,10 +93,11 @@ def event_maps(
     taper = (1 - times**2) * ((where >= limits[:, :1]) & (where < limits[:, 1:]))
     own = course.data[0].take(where, mode="clip")
     # Weights without level or slope keep offsets and drift out of the map.
-    trend = np.stack([np.ones(len(times)), times])
-    tapered = trend * taper[:, np.newaxis]
-    terms = np.linalg.pinv(tapered @ trend.T) @ (tapered @ own[..., np.newaxis])
-    own = own - terms[..., 0] @ trend
+    total = taper.sum(axis=1, keepdims=True)
+    own = own - (taper * own).sum(axis=1, keepdims=True) / total
+    slope = times - taper @ times[:, np.newaxis] / total
+    rise, size = (np.einsum("et,et,et->e", taper, slope, x) for x in (own, slope))
+    own -= (rise / (size + 1e-300))[:, np.newaxis] * slope
     weights = taper * own
     weights /= (weights * own).sum(axis=1, keepdims=True) + 1e-300
     for k, (first, last) in enumerate(limits.tolist()):

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_cica import clean
+from mne_cica import _parallel, clean
 from mne_cica._cleaning.data import block
+from mne_cica._cleaning.data.context import Context
+from mne_cica._cleaning.data.sample import Sample
 from mne_cica._dsp import segments
+from mne_cica._recordings.recording import Recording
 
 pytestmark = pytest.mark.slow
 
@@ -43,6 +46,25 @@ def test_any_number_of_threads(complete, monkeypatch):
     )  # or all is too small to share
     one, three = (clean(complete[1], kinds="all", n_jobs=n)[0] for n in (1, 3))
     assert_array_equal(one.get_data(), three.get_data())
+
+
+def test_threads_that_each_take_a_block(complete, monkeypatch):
+    monkeypatch.setattr(block, "_SECONDS", (12.0, 12.0))
+    monkeypatch.setattr(_parallel, "_cores", lambda: 3)
+    one, three = (clean(complete[1], kinds="all", rng=0, n_jobs=n) for n in (1, 3))
+    assert_array_equal(one[0].get_data(), three[0].get_data())
+    for first, second in zip(one[1].findings_, three[1].findings_, strict=True):
+        assert_array_equal(first.events, second.events)
+    # Cleaning in place must not change what a later block reads.
+    applied = one[1].apply(complete[1].copy(), targeted=True)
+    assert_array_equal(applied.get_data(), one[0].get_data())
+
+
+def test_a_block_of_slower_signals_keeps_their_times(person):
+    raw = person.raw()
+    context = Context(Sample([Recording.for_fit(raw)]), {}, [])
+    slower = context.data.decimated(80)
+    assert context.as_block(80, slower).data.sfreq == slower.sfreq == 80
 
 
 def test_runs_with_different_bad_channels(person):

@@ -153,10 +153,11 @@ def _correlated(data: np.ndarray, template: np.ndarray) -> np.ndarray:
     size = template.shape[1]
     n_fft, count = fft.next_fast_len(5 * size, real=True), data.shape[1] - size + 1
     hop = n_fft - size + 1
-    padded = np.pad(data, [(0, 0), (0, -count % hop)])
+    padded = np.zeros((len(data), data.shape[1] + -count % hop), np.float32)
+    padded[:, : data.shape[1]] = data
     spectra = fft.rfft(sliding_window_view(padded, n_fft, 1)[:, ::hop])
-    spectra *= fft.rfft(template, n_fft).conj()[:, np.newaxis]
-    return fft.irfft(spectra.sum(axis=0), n_fft)[:, :hop].ravel()[:count]
+    spectra *= fft.rfft(template.astype(np.float32), n_fft).conj()[:, np.newaxis]
+    return fft.irfft(spectra.sum(axis=0), n_fft)[:, :hop].ravel()[:count].astype(float)
 
 
 def find_rhythm(trace: Segments) -> Rhythm:

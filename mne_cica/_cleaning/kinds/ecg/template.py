@@ -169,7 +169,8 @@ def artefact_part(
 
     With ``doubt_lead``, the sources alone find the beats while the lead shows none.
     """
-    rows, stored = rows.above(1.0), beat.mean_at(rows.sfreq)
+    rows = rows.like(rows.above(1.0, single=True).data.astype(float))
+    stored = beat.mean_at(rows.sfreq)
     windows, scale = Windows(rows, stored.shape[1]), beat.weights[:, np.newaxis]
     white = windows.spread(whitened(rows, beat.gains)) * scale
     shape = whitened_beat(stored, rows.sfreq, beat.gains) * scale
@@ -222,7 +223,8 @@ def _without_noise(mean: np.ndarray, rests: np.ndarray, fade: np.ndarray) -> np.
     """Drop the frequencies at which a mean beat is what the brain leaves by chance."""
     size, count = mean.shape[1], len(rests)
     rests = rests[:: -(-count // _MAX_BEATS)]
-    noise = median(np.abs(fft.rfft(rests * fade)) ** 2, axis=0) / np.log(2) / count
+    sizes = np.abs(fft.rfft(np.multiply(rests, fade, dtype=np.float32)))
+    noise = median(np.square(sizes, dtype=float), axis=0) / np.log(2) / count
     spectrum = fft.rfft(mean)
     ratio = ndimage.uniform_filter1d(np.abs(spectrum) ** 2 / (noise + 1e-300), 3)
     return fft.irfft(

@@ -28,7 +28,7 @@ def variation(windows: Windows, rest: Segments, mean: np.ndarray) -> np.ndarray:
     shifts = ((np.arange(count) * _GOLDEN % 1 - 0.5) * windows.size).astype(int)
     beats, others = (
         windows.cut(white, shift)[..., ::step].reshape(count, -1)
-        for shift in (0, shifts[:, np.newaxis])
+        for shift in (0, shifts)
     )
     shapes = np.array([mean, derivative(mean)])
     columns = [

@@ -1,6 +1,7 @@
 """Cutting signals into the windows of heartbeats, and putting them back."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
 from ...._dsp.peaks import median
@@ -49,21 +50,22 @@ class Windows:
 
     def cut(self, data: np.ndarray, shifts: np.ndarray | int = 0) -> np.ndarray:
         """Return (n_beats, n_rows, size)."""
-        return data.take(self.samples + shifts, axis=1, mode="clip").swapaxes(0, 1)
+        firsts = (self.samples[:, 0] + shifts).clip(0, data.shape[1] - self.size)
+        return sliding_window_view(data, self.size, 1).swapaxes(0, 1)[firsts]
 
     def paste(self, beats: np.ndarray) -> np.ndarray:
         """Undo :meth:`cut`, adding where windows overlap."""
-        flat, n = self.samples.ravel(), len(self.recorded)
-        rows = np.empty((beats.shape[1], n))
-        for row, own in zip(rows, beats.swapaxes(0, 1), strict=True):
-            np.multiply(np.bincount(flat, own.ravel(), n), self.recorded, out=row)
+        rows = np.zeros((beats.shape[1], len(self.recorded)))
+        for first, beat in zip(self.samples[:, 0].tolist(), beats, strict=True):
+            rows[:, first : first + self.size] += beat
+        rows *= self.recorded
         return rows
 
     def repeat(self, beat: np.ndarray) -> np.ndarray:
         """Return rows that hold one beat, (n_rows, size), in every window."""
         slope = derivative(beat)
-        shapes = np.stack([beat, slope, derivative(slope)], axis=1)
-        return self.paste((self._taylor @ shapes).swapaxes(0, 1))
+        shapes = np.reshape([beat, slope, derivative(slope)], (3, -1))
+        return self.paste((self._taylor @ shapes).reshape(-1, *beat.shape))
 
     def mean(self, data: np.ndarray) -> np.ndarray:
         """Return the beat whose repeats fit the rows best."""

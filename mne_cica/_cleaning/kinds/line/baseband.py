@@ -5,6 +5,8 @@ frames that lie wholly inside the data, so nothing is assumed about what came be
 or after, and epochs of a few cycles are treated as long recordings are.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
@@ -59,12 +61,14 @@ class Frames:
 
         ``data`` is (n_segments, n_channels, n_times), in single precision.
         """
-        total = np.empty((*data.shape[:2], self.count, 2 * len(carriers)), np.float32)
-        waves = self._waves(carriers) * np.float32(2 / self.hop)
-        frames = sliding_window_view(data, len(waves), axis=-1)[:, :, :: self.hop]
-        for k in range(SPAN):  # frames that do not overlap are a matrix as they lie
-            np.matmul(frames[:, :, k::SPAN], waves, out=total[:, :, k::SPAN])
-        local = np.moveaxis(total.view(np.complex64), -1, 0)
+        n_hops, shape = self.count + SPAN - 1, data.shape[:2]
+        hops = data[..., : n_hops * self.hop].reshape(*shape, n_hops, self.hop)
+        waves = np.hstack(np.split(self._waves(carriers), SPAN))
+        parts = (hops @ (waves * np.float32(2 / self.hop))).view(np.complex64)
+        parts = np.moveaxis(parts, -1, 0).reshape(SPAN, -1, *shape, n_hops)
+        local = parts[0, ..., : self.count].copy()
+        for k in range(1, SPAN):
+            local += parts[k, ..., k : k + self.count]
         for amplitudes, carrier in zip(local, carriers, strict=True):
             # Near the Nyquist frequency a frame also sees the line's mirror image.
             image = self._window @ np.cos(4 * np.pi * carrier * self._lags) / self.hop
@@ -132,7 +136,7 @@ def track_phase(white: np.ndarray, frames: Frames, freq: float) -> np.ndarray:
     seconds = np.clip(SPAN * _TRACKING_SNR / snr / frames.rate, *_TRACKING_TIME)
     length = min(round(seconds * frames.rate) | 1, (frames.count - 1) | 1)
     rough = ndimage.gaussian_filter1d(course.astype(complex), length / 16)
-    wander = signal.savgol_filter(np.unwrap(np.angle(rough)), length, 2)
+    wander = _parabolic(np.unwrap(np.angle(rough)), length)
     edges = [(0, 0), (SPAN - 1, SPAN)]
     return phase + np.pad(wander, edges, "reflect", reflect_type="odd")
 
@@ -142,8 +146,24 @@ def _peak_offset(white: np.ndarray, frames: Frames, most: float) -> float:
     spectra = fft.fft(white, fft.next_fast_len(2 * frames.count))
     lagged = fft.ifft((np.abs(spectra) ** 2).sum(axis=(0, 1)))[: frames.count]
     count = 2 * max(int(4 * most * (frames.count - 1) / frames.rate), 100) + 1
-    power = signal.zoom_fft(lagged, [-most, most], count, fs=frames.rate, endpoint=True)
+    power = _zoom(frames.count, most, count, frames.rate)(lagged)
     return float(np.linspace(-most, most, count)[power.real.argmax()])
+
+
+@lru_cache(maxsize=4)
+def _zoom(n: int, most: float, count: int, rate: float) -> signal.ZoomFFT:
+    return signal.ZoomFFT(n, [-most, most], count, fs=rate, endpoint=True)
+
+
+def _parabolic(values: np.ndarray, length: int) -> np.ndarray:
+    """Return SciPy's ``savgol_filter`` of order 2, in a tenth of its time."""
+    powers, half = np.vander(np.linspace(-1, 1, length), 3), length // 2
+    fit = np.linalg.solve(powers.T @ powers, powers.T)
+    first, last = (
+        x @ fit.T @ powers.T for x in (values[:, :length], values[:, -length:])
+    )
+    middle = [np.correlate(row, fit[-1]) for row in values]
+    return np.hstack([first[:, :half], middle, last[:, half + 1 :]])
 
 
 def leading_direction(samples: np.ndarray, n_steps: int = 8) -> np.ndarray:

@@ -72,14 +72,14 @@ class _Batch:
     """Segments of one length, in units in which single precision is safe."""
 
     def __init__(self, segments: Windows, sfreq: float) -> None:
-        data = np.empty((len(segments), *segments[0].shape), "f")
+        data = np.empty((len(segments), *(first := segments[0]).shape), "f")
         for segment, out in zip(segments, data, strict=True):
             np.subtract(segment, segment[:, :1], out=out)
         self.data = without_polynomial(data, 1, overwrite=True)
         peaks = np.maximum(self.data.max(axis=(0, 2)), -self.data.min(axis=(0, 2)))
         self.unit = peaks[:, np.newaxis].astype(float)
         # What is left of a constant is rounding noise.
-        alive = self.unit > np.maximum(1e-12 * np.abs(segments[0][:, :1]), 1e-30)
+        alive = self.unit > np.maximum(1e-12 * np.abs(first[:, :1]), 1e-30)
         self.inverse = alive / np.where(alive, self.unit, 1)
         self.data *= self.inverse.astype("f")
         self.sfreq, self.frames = sfreq, Frames(data.shape[-1], sfreq)

@@ -1,14 +1,16 @@
 """Finding a comb of spectral lines: its true fundamental, and its harmonics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import fft, signal, special
 from scipy.interpolate import CubicSpline
 
 from ...._checks import check_positive
+from ...._dsp.peaks import median
 from ...._recordings.recording import Recording
 from ...._recordings.survey import typical_span
 from ...._types import Frequencies
@@ -67,7 +69,7 @@ class Spectra:
         apart = np.abs(np.abs(fold(sides, self.sfreq)) - abs(fold(freq, self.sfreq)))
         usable = apart > (_SHOULDER + 0.5) * self.resolution
         levels = [
-            np.median(self.at(side[keep]), axis=1)
+            median(self.at(side[keep]))
             for side, keep in zip(sides, usable, strict=True)
             if keep.sum() > len(_FLANK) / 2
         ] or [np.median(self.power, axis=1)]
@@ -130,7 +132,24 @@ def sample_segments(
     )
     count = min(max(int(budget / length), least), len(starts))
     chosen = starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
-    return [recording.peek(start, start + length) for start in chosen]
+    return _Excerpts(recording, chosen, length)
+
+
+@dataclass(frozen=True, eq=False)
+class _Excerpts(Sequence[np.ndarray]):
+    """Segments that are read on demand, so that few are in memory at once."""
+
+    recording: Recording
+    starts: np.ndarray
+    length: int
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return replace(self, starts=self.starts[index])
+        return self.recording.peek(start := self.starts[index], start + self.length)
 
 
 def survey_spectra(recording: Recording) -> Spectra:
@@ -170,7 +189,7 @@ def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
     # A burst of muscle must not outweigh the rest of the recording.
     first = list(map(periodogram, segments[::every]))
     usual = np.median([level for _, level in first], axis=0)
-    rest = (periodogram(x) for k, x in enumerate(segments) if k % every)
+    rest = (periodogram(segments[k]) for k in range(len(segments)) if k % every)
     total, capped = np.zeros_like(first[0][0]), []
     for power, level in chain(first, rest):
         capped.append(np.minimum(level, usual))

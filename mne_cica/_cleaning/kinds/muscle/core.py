@@ -106,13 +106,12 @@ def _never_adding(correction: Correction, block: Block) -> Correction:
     """
     assert correction.maps is not None and block.background is not None
     weighted = correction.maps.T / block.background.scales**2
-    courses = correction.courses
-    terms = [weighted @ block.data.data, weighted @ correction.maps @ courses]
-    terms[0] = (
-        block.data.like(terms[0]).map(partial(_without_level, block.data.sfreq)).data
-    )
-    sums = block.data.like(np.array([np.einsum("st,st->t", x, courses) for x in terms]))
-    shared, own = sums.smoothed(_MOMENT).data
+    courses, gram = correction.courses, weighted @ correction.maps
+    seen = block.data.like(weighted @ block.data.data)
+    seen = seen.map(partial(_without_level, seen.sfreq))
+    sums = np.einsum("st,st->t", seen.data, courses)
+    own = np.einsum("st,st->t", np.matmul(gram, courses, out=seen.data), courses)
+    shared, own = seen.like(np.array([sums, own])).smoothed(_MOMENT).data
     courses *= (2 * shared / np.maximum(own, 1e-9 * own.max() + 1e-300) - 0.5).clip(
         0, 1
     )

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...._dsp.frames import frame_power
 from ...._dsp.gains import band_gain, ramp
-from ...._dsp.peaks import background
+from ...._dsp.peaks import background, quantile
 from ...._dsp.profile import least_power, passband
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import (
@@ -166,10 +166,10 @@ def _per_sample(values: np.ndarray, size: int, n_times: int) -> np.ndarray:
 def _quiet(courses: np.ndarray, size: int) -> np.ndarray:
     """Return from 0 to 1 for each sample whether no row is in a burst."""
     power = np.array([_frame_means(row**2, size) for row in courses], float)
-    usual = np.maximum(np.quantile(power, 0.3, axis=1, keepdims=True), 1e-300)
+    usual = np.maximum(quantile(power, 0.3)[:, np.newaxis], 1e-300)
     level = (power / usual).max(axis=0)
     # With many muscles one is nearly always on, and the calmest frames must serve.
-    level /= max(np.quantile(level, 0.25) / _QUIET[0], 1)
+    level /= max(quantile(level, 0.25) / _QUIET[0], 1)
     return _per_sample(1 - ramp(level, *_QUIET), size, courses.shape[1])
 
 
@@ -179,13 +179,14 @@ def _sparse_axes(courses: np.ndarray, size: int) -> np.ndarray:
     # Every burst counts alike, whatever its size, and quiet frames little.
     scale = _per_sample(total + 3 * len(courses), size, courses.shape[1]) ** -0.5
     step = -(-courses.shape[1] // _MAX_SAMPLES)
-    samples = (courses[:, ::step] * scale[::step]).T
+    samples = (courses[:, ::step] * scale[::step]).astype(np.float32)
     axes, best = np.eye(len(courses)), 0.0
     for _ in range(_MAX_ITER):
-        turned = samples @ axes
+        turned = axes.T.astype(np.float32) @ samples
         squares = turned * turned
-        squares -= 2 * squares.mean(axis=0)
-        left, values, right = np.linalg.svd(samples.T @ (turned * squares))
+        squares -= 2 * squares.mean(axis=1, keepdims=True)
+        turned *= squares
+        left, values, right = np.linalg.svd((samples @ turned.T).astype(float))
         axes = left @ right
         if abs(values.sum() - best) < _TOLERANCE * best:
             break
@@ -201,19 +202,19 @@ def _weigh_evidence(sources: Segments, band: Band) -> list[Bursts]:
     evidence = []
     for power in powers:
         level = power[:, high].mean(axis=1)
-        calm = level <= np.quantile(level, 0.5)
+        calm = level <= quantile(level, 0.5)
         between = np.maximum(power[calm].mean(axis=0), 1e-300)
         level = level / between[high].mean()
         strong = level >= min(THRESHOLDS.burst, np.sort(level)[-min(3, len(level))])
         # The weights keep one jolt from deciding the spectrum.
-        weights = 1 / np.maximum(level[strong], np.quantile(level[strong], 0.75))
+        weights = 1 / np.maximum(level[strong], quantile(level[strong], 0.75))
         added = np.maximum(
             weights @ power[strong] / weights.sum() - between, 0.01 * between
         )
         rise = added[high] / between[high]
         evidence.append(
             Bursts(
-                float(np.quantile(level[strong], 0.75)),
+                float(quantile(level[strong], 0.75)),
                 float((level[strong] - 1).sum() / level.sum()),
                 _slope(freqs, added, low, high),
                 _slope(freqs, added, *np.array_split(high, 2)),
