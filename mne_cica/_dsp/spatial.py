@@ -44,8 +44,9 @@ def covariance(data: np.ndarray, weights: np.ndarray | None = None) -> np.ndarra
         part = data[:, first : first + _RUN]
         if weights is not None:
             own = weights[first : first + _RUN]
-            part = part.compress(own != 0, axis=1)
-            part *= np.sqrt(own[own != 0], dtype=part.dtype)
+            if 2 * np.count_nonzero(own) < len(own):
+                part, own = part.compress(own != 0, axis=1), own[own != 0]
+            part = part * np.sqrt(own, dtype=part.dtype)
         total += part @ part.T
     return total / max(data.shape[1] if weights is None else weights.sum(), 1e-300)
 

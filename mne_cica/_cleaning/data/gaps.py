@@ -56,12 +56,13 @@ def without_gaps(data: Segments) -> tuple[Segments, np.ndarray, np.ndarray]:
     if n_times < 4 * size:
         return data, np.empty((0, 2)), np.empty((0, 3))
     marks, steps = {}, np.empty(n_times, np.float32)
+    seconds = (data.starts + 1).clip(max=n_times - 1)
     for channel, row in enumerate(data.data):
         np.abs(
             np.subtract(row[1:], row[:-1], out=steps[1:], casting="same_kind"),
             out=steps[1:],
         )
-        steps[data.starts] = steps[(data.starts + 1).clip(max=n_times - 1)]
+        steps[data.starts] = steps[seconds]
         if (found := _screen(steps, size)) is not None:
             found[1, data.starts] = False
             marks[channel] = found
@@ -98,11 +99,10 @@ def _screen(steps: np.ndarray, size: int) -> np.ndarray | None:
     if not len(live):
         return np.array([np.ones(len(steps), bool), np.zeros(len(steps), bool)])
     usual, marks = live[len(live) // 2], np.zeros((2, len(steps)), bool)
-    small = steps < THRESHOLDS.still * usual
     # A run of a whole cell has a few of these samples in a row.
-    some = small[:: size // 4]
+    some = steps[:: size // 4] < THRESHOLDS.still * usual
     if (some[2:] & some[1:-1] & some[:-2]).any():
-        found = runs(small)
+        found = runs(steps < THRESHOLDS.still * usual)
         for start, stop in found[np.diff(found)[:, 0] >= size]:
             marks[0, max(start - 1, 0) : stop] = True
     if steps.max() > THRESHOLDS.jump * usual:

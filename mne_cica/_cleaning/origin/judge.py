@@ -107,15 +107,17 @@ class _View:
     def family(self, name: str) -> Family:
         if name not in self.families:
             maps, places, unknowns = getattr(self.space, name)
-            seen = np.tensordot(maps, self.transform, (1, 1)).swapaxes(1, 2)
+            rows = np.array(maps.transpose(2, 0, 1), np.float32, order="C")
+            unit = self.transform / (np.abs(self.transform).max(initial=0) or 1)
+            seen = (rows @ unit.T.astype(np.float32)).transpose(1, 2, 0)
             self.families[name] = Family.of(seen, places, unknowns)
         return self.families[name]
 
     def seen(self, maps: np.ndarray) -> np.ndarray:
-        return self._projection @ maps[self.space.sensors.rows]
+        return self.projection @ maps[self.space.sensors.rows]
 
     @cached_property
-    def _projection(self) -> np.ndarray:
+    def projection(self) -> np.ndarray:
         return self.transform @ self.space.sensors.projector
 
 
@@ -205,8 +207,9 @@ class Judge:
             total += power
             if noise:
                 # Cortex has more to choose from, and fits noise better in few channels.
-                own = view.seen(np.diag(self._scales))
-                level = np.sum(own @ noise.covariance * own)
+                own, rows = view.projection, view.space.sensors.rows
+                own = own * self._scales[rows]
+                level = np.vdot(own @ noise.covariance[rows][:, rows], own)
                 chance += noise.sizes * level * min(_LEAST_CHANNELS / len(own), 1)
         if not self.spaces:
             cortex, rival, total = np.full(

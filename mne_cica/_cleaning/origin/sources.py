@@ -74,7 +74,9 @@ class Family:
             powers = np.einsum("sc,sc->s", row, row)
             row /= np.sqrt(np.where(powers > least, powers, np.inf))[:, np.newaxis]
         places = np.zeros((len(maps), 3)) if places is None else places
-        return cls(rows.astype(np.float32), places, unknowns or maps.shape[2])
+        return cls(
+            rows.astype(np.float32, copy=False), places, unknowns or maps.shape[2]
+        )
 
     def fit(self, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the most that one source explains of each unit column, and which."""

@@ -12,7 +12,7 @@ from .thresholds import THRESHOLDS
 
 # So many components are fitted, to so many seconds at this rate.
 _N_COMPONENTS, _SECONDS, _RATE = 20, 120.0, 100.0
-_SETTINGS = Settings(density="logistic", tol=1e-2, max_iter=40)
+_SETTINGS = Settings(density="logistic", tol=1e-2, max_iter=20)
 # Those that are most peaked in a usual stretch of so many seconds are tried.
 _N_TRIED, _STRETCH = 5, 3.0
 
