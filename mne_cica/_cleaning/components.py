@@ -20,7 +20,7 @@ from .data.block import Block, Correction
 from .data.sample import as_raw
 
 # The frames from which a fit measures its components; the background is then good to 15
-# %.
+# %. A fit with decim takes half.
 _N_FRAMES, _N_BATCHES = 256, 4
 # The spacing in Hz at which a component's map is sampled, and the share of its size
 # that may be lost in writing it as a few real maps.
@@ -39,16 +39,19 @@ def measure_components(model: Model, recording: Recording) -> Profile | None:
     )
     if not len(firsts):
         return None
-    firsts = firsts[
-        np.linspace(0, len(firsts) - 1, min(len(firsts), _N_FRAMES)).astype(int)
-    ]
+    count = min(len(firsts), _N_FRAMES // (1 + (model.n_samples < recording.n_samples)))
+    firsts = firsts[np.linspace(0, len(firsts) - 1, count).astype(int)]
     freqs, intake = frame_freqs(recording.sfreq), model.intake
 
     def measure(chosen: np.ndarray) -> np.ndarray:
-        frames = np.array([intake(recording.peek(at, at + size)) for at in chosen])
+        parts = []
+        for own in np.split(chosen, np.flatnonzero(np.diff(chosen) > size) + 1):
+            inputs = intake(recording.peek(own[0], own[-1] + size))
+            parts += [inputs[:, at : at + size] for at in own - own[0]]
+        frames = np.array(parts, np.float32)
         spectra = np.ascontiguousarray(frame_spectra(frames, recording.sfreq).T)
         sources = model.unmix(spectra, freqs)
-        return (sources.real**2 + sources.imag**2).transpose(1, 2, 0)
+        return np.square(np.abs(sources), dtype=float).transpose(1, 2, 0)
 
     batches = np.array_split(firsts, min(len(firsts), _N_BATCHES))
     return measure_profile(freqs, np.concatenate(in_threads(measure, batches), axis=1))

@@ -8,6 +8,8 @@ everything stays linear.
 import numpy as np
 from scipy import ndimage
 
+from .peaks import quantile
+
 # A jump is the change of a channel over this many seconds. Blinks are slower.
 _LAG = 0.025
 SURVEY_RATE = 1 / _LAG
@@ -49,7 +51,7 @@ def jump_limits(segments: np.ndarray, sfreq: float, types: np.ndarray) -> np.nda
         usual[types == kind] = usual[types == kind].clip(
             np.median(usual[types == kind])
         )
-    often = np.quantile(jumps, _OFTEN, axis=(0, 2))
+    often = quantile(jumps.swapaxes(0, 1).reshape(len(types), -1), _OFTEN)
     limits = np.maximum(_AMPLITUDES * usual, _OFTEN_FACTOR * often)
     return np.where(limits > 0, limits, np.inf)
 

@@ -75,6 +75,24 @@ class Analysis:
             out[:, first : first + size] = values.reshape(*chunk.shape[:2], -1)
         return out.transpose(2, 0, 1)
 
+    def planes(self, data: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Return :meth:`at` as real and imaginary parts, (n_kernels, 2, n_rows, n).
+
+        Single precision stays so where that is quicker.
+        """
+        if self._bins is not None:
+            values = self.at(data, starts)
+            return np.stack([values.real, values.imag], axis=1)
+        frames = sliding_window_view(data, len(self), axis=-1)
+        kernels = self._kernels.view(float).astype(data.dtype, copy=False)
+        out = np.empty((kernels.shape[1], len(data), len(starts)), data.dtype)
+        size = max(_CHUNK_VALUES // (len(data) * len(self)), 1)
+        for first in range(0, len(starts), size):
+            chunk = frames[:, starts[first : first + size]].reshape(-1, len(self))
+            values = kernels.T @ chunk.T
+            out[..., first : first + size] = values.reshape(*out.shape[:2], -1)
+        return out.reshape(-1, 2, *out.shape[1:])
+
     @property
     def is_real(self) -> np.ndarray:
         """Which kernels, at zero or the Nyquist frequency, have real values."""

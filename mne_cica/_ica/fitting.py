@@ -1,7 +1,8 @@
 """The steps of a fit that come before and after the decomposition itself."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import mne
@@ -18,6 +19,12 @@ from ..solvers._whitening import count_components
 from .model import Model
 
 _Model = TypeVar("_Model", bound=Model)
+#: Gives the samples from a start to a stop; they must not be changed.
+Reader = Callable[[int, int], np.ndarray]
+# White data of up to this many bytes are kept in memory during a fit.
+_HELD_BYTES = 2**25
+# So many samples are whitened at a time, which stay in the cache.
+_STRETCH = 2048
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class Problem:
         How much the user allows the data to be thinned.
     psd : PSDSummary
         Their spectra.
+    held : ndarray, shape (n, n_times) | None
+        Their leading white principal components, if :meth:`holding` has kept those.
     """
 
     recording: Recording
@@ -43,6 +52,33 @@ class Problem:
     n_components: int
     decim: int
     psd: PSDSummary
+    held: np.ndarray | None = None
+
+    def reader(self, n: int) -> Reader:
+        """Return what reads ``n`` white principal components of the usable data."""
+        held, recording = self.held, self.recording
+        if held is not None and n <= len(held):
+            return lambda start, stop: held[:n, start:stop]
+        whitener = self.space.whitener(n)
+        offset = (whitener @ self.space.mean)[:, np.newaxis]
+
+        def read(start: int, stop: int) -> np.ndarray:
+            white = whitener @ recording.peek(start, stop)
+            white -= offset
+            return white
+
+        return read
+
+    def holding(self, n: int, dtype: type) -> "Problem":
+        """Return a problem that whitens ``n`` components once, if they are small."""
+        spans = self.recording.spans
+        if n * spans[-1, 1] * np.dtype(dtype).itemsize > _HELD_BYTES:
+            return self
+        held: np.ndarray = np.empty((n, spans[-1, 1]), dtype)
+        read = self.reader(n)
+        for start, stop in self.recording.stretches(_STRETCH):
+            held[:, start:stop] = read(start, stop)
+        return replace(self, held=held)
 
     def solved(self, kind: type[_Model], maps: np.ndarray, **own: object) -> _Model:
         """Return the model that has these real maps, and a method's ``own`` fields.
@@ -74,7 +110,10 @@ def pose_problem(
 ) -> Problem:
     """Scale the data, find their principal components and count those to unmix."""
     with single_blas_thread():
-        space = fit_sensor_space(recording, noise_cov)
+        space = fit_sensor_space(recording, noise_cov, decim=decim)
+        if decim > 1 and isinstance(n_components, int) and n_components > space.rank:
+            # A dimension may lie in a few samples only.
+            space = fit_sensor_space(recording, noise_cov, quiet=True)
         count = count_components(n_components, space.variances, space.rank)
         if n_pca_components is not None:
             count = _within_pca(count, n_components, n_pca_components, space.variances)

@@ -15,6 +15,8 @@ from .recording import Recording
 _TOO_LARGE = 100.0
 # A map is interpolated over triangles.
 _FEWEST_PLACED = 3
+# A covariance adds up so many samples at a time, and keeps this many per channel.
+_STRETCH, _ENOUGH_SAMPLES = 2048, 30
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,14 @@ class SensorSpace:
 
 
 def fit_sensor_space(
-    recording: Recording, noise_cov: mne.Covariance | None = None, quiet: bool = False
+    recording: Recording,
+    noise_cov: mne.Covariance | None = None,
+    quiet: bool = False,
+    decim: int = 1,
 ) -> SensorSpace:
     """Scale and decompose the usable data; warn of flat and oversized channels."""
     info = recording.make_info()
-    mean, cov = sensor_moments(recording)
+    mean, cov = sensor_moments(recording, decim)
     if not quiet:
         check_amplitudes(info, np.sqrt(np.diag(cov)))
     if noise_cov is None:
@@ -91,24 +96,31 @@ def pre_whitening(
     return pre_whitener, inverse / norms[:, np.newaxis]
 
 
-def sensor_moments(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and covariance of the usable samples."""
+def sensor_moments(
+    recording: Recording, decim: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of the usable samples, or of one in ``decim``."""
     first = recording.spans[0, 0]
     # Shifting by one sample keeps large offsets from cancelling the variance, and
     # gives a flat channel a variance of exactly zero.
     shift = recording.read(first, first + 1)
     total, scatter = np.zeros(len(shift)), np.zeros((len(shift), len(shift)))
-    for _, data in recording.blocks():
-        data = data - shift
+    decim = max(min(decim, recording.n_samples // (_ENOUGH_SAMPLES * len(shift))), 1)
+    n = 0
+    for index, (start, stop) in enumerate(recording.stretches(_STRETCH * decim)):
+        # The first sample moves on, so that no rhythm stays in step with the stride.
+        data = recording.peek(start, stop)[:, index % decim :: decim] - shift
         total += data @ np.ones(data.shape[1])
         scatter += data @ data.T
-    n = recording.n_samples
+        n += data.shape[1]
     cov = (scatter - np.outer(total, total) / n) / max(n - 1, 1)
     # Filtering a constant leaves rounding noise, which is not a signal.
     flat = (
         np.diag(cov)
         <= 1e-20 * type_scales(recording.inst.info, np.diag(cov), recording.picks) ** 2
     )
+    if decim > 1 and flat.any():  # a channel may move in a few samples only
+        return sensor_moments(recording)
     cov[flat] = cov[:, flat] = 0
     return shift[:, 0] + total / n, cov
 

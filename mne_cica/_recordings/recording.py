@@ -256,6 +256,11 @@ class Recording:
             for start in range(first, last - overlap, size):
                 yield start, self.peek(start, min(start + size + overlap, last))
 
+    def stretches(self, size: int) -> Iterator[tuple[int, int]]:
+        """Yield the starts and stops of up to ``size`` samples that tile the spans."""
+        for first, last in self.spans.tolist():
+            yield from pairwise([*range(first, last, size), last])
+
     def check_finite(self, among: np.ndarray | None = None) -> None:
         """Raise, naming channel and time, if a usable sample is NaN or infinite.
 

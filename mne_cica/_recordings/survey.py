@@ -70,12 +70,13 @@ class PSDSummary:
 
 def summarise_psd(recording: Recording, space: SensorSpace, n: int) -> PSDSummary:
     """Measure the spectra of ``n`` principal components, and how channels jump."""
-    whitener, mean = space.whitener(n), space.mean[:, np.newaxis]
+    whitener = space.whitener(n)
+    offset = (whitener @ space.mean)[:, np.newaxis]
     stride, coarse = max(int(recording.sfreq / SURVEY_RATE), 1), []
 
     def whiten(data: np.ndarray) -> np.ndarray:
         coarse.append(data[:, ::stride].copy())
-        return whitener @ data - whitener @ mean
+        return whitener @ data - offset
 
     freqs, spectra = mean_spectra(recording, _SEGMENT, _MAX_SEGMENTS, whiten)
     types = np.array(recording.inst.get_channel_types(recording.picks))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -141,15 +142,16 @@ class BandModel(Model):
         sources = np.empty(
             (len(freqs), self.n_components, spectra.shape[-1]), spectra.dtype
         )
-        for band in np.unique(bands):
+        edges = np.flatnonzero(np.diff(bands)) + 1
+        for first, last in pairwise([0, *edges, len(bands)]):
+            band = bands[first]
             own = (
                 self.filters
                 if band < 0
                 else self.unmixing_matrices[band] * factors[band]
             )
-            sources[bands == band] = (
-                self.on_inputs(own).astype(spectra.dtype) @ spectra[bands == band]
-            )
+            own = self.on_inputs(own).astype(spectra.dtype)
+            np.matmul(own, spectra[first:last], out=sources[first:last])
         return sources
 
     def on_inputs(self, filters: np.ndarray) -> np.ndarray:

@@ -28,6 +28,11 @@ def unit_rows(matrices: np.ndarray, axis: int = -1) -> np.ndarray:
     return matrices / np.maximum(norms, np.finfo(norms.dtype).tiny)
 
 
+def real_if_so(matrices: np.ndarray) -> np.ndarray:
+    """Drop an imaginary part that is zero, which halves the work on planes."""
+    return matrices if matrices.imag.any() else matrices.real
+
+
 def as_real_matrix(matrices: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Return matrices that act on stacked planes as complex ones do on complex data."""
     if not np.iscomplexobj(matrices):

@@ -11,13 +11,15 @@ that :func:`block_order` gives.
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ._descent import DESCENTS
 from ._objective import Point, penalise
-from ._planes import adjoint, as_real_matrix, from_stacked, multiply
+from ._planes import adjoint
 from ._solve import SHARED_BYTES, Settings, Solution
 
 #: A short block has this many frames and about this many bins.
@@ -29,8 +31,13 @@ _WEIGHTS = 0.4, 0.3, 0.3
 # Each block gets one more value, of the source's usual power, so that no block can be
 # silent. This share of that power is the mean of all bins, the rest of those near.
 _OVERALL = 0.6
-# The covariance of the log powers of white noise in blocks that follow each other.
-_OVERLAP_BIAS = 0.012
+# The variance of the log power of white noise in a block, and its covariance with the
+# next one's.
+_LOG_VARIANCE, _OVERLAP_BIAS = 0.125, 0.012
+# A pass takes about so many values at a time, which stay in the cache.
+_GROUP_VALUES = 2**17
+# BLAS has quicker kernels for products of up to about this many multiplications.
+_SMALL_PRODUCT = 10**6
 
 
 def block_order(n_frames: int) -> np.ndarray:
@@ -51,17 +58,19 @@ def short_power(sources: np.ndarray) -> np.ndarray:
     return np.einsum("fpijt,fpijt->fit", parts, parts)
 
 
-def steadiness(spectra: np.ndarray) -> np.ndarray:
+def steadiness(
+    spectra: np.ndarray, overlap: float = 1.0, margin: float = 4.0
+) -> np.ndarray:
     """Return how steady each source is, (2, n_sources), from 0 to 1.
 
     The first row is of its own variance, and the second of that over the median of all.
     The logarithm of a steady one does not correlate between neighbouring blocks, beyond
-    what the overlap of frames and sampling error give.
+    a ``margin`` of standard errors, and what follows from the share that ``overlap``.
     """
     power = np.array([short_power(run).mean(axis=0) for run in _runs(spectra)])
     logs = np.log(power + 0.01 * power.mean(axis=(0, 2), keepdims=True) + 1e-30)
     logs -= logs.mean(axis=(0, 2), keepdims=True)
-    chance = _OVERLAP_BIAS + 0.5 / np.sqrt(logs[:, 0].size)
+    chance = overlap * _OVERLAP_BIAS + margin * _LOG_VARIANCE / np.sqrt(logs[:, 0].size)
     logs = np.array([logs, logs - np.median(logs, axis=1, keepdims=True)])
     later = np.roll(logs, logs.shape[-1] // LONG_BLOCKS, axis=-1)
     excess = (logs * later).mean(axis=(1, 3)) - chance
@@ -74,7 +83,7 @@ class VarianceObjective:
     Parameters
     ----------
     planes : ndarray, shape (n_bins, 2, n_sources, n_frames)
-        The spectra of sources of unit power.
+        The spectra of sources of unit power; overwritten.
     penalties : ndarray, shape (n_sources, n_sources)
         As in :class:`Objective`.
     cov : ndarray, shape (n_sources, n_sources) | None
@@ -96,8 +105,9 @@ class VarianceObjective:
         self.planes, self._penalties = planes, penalties
         self._cov = np.eye(planes.shape[2]) if cov is None else cov
         self._mapper, self._pooled = mapper, pooled
-        self._runs = [planes] if pooled else _runs(planes)
-        self._halves = {len(run): _halves(len(run), run.dtype) for run in self._runs}
+        self._groups = _regroup(np.ascontiguousarray(planes), pooled)
+        widths = {group.shape[2] for group in self._groups}
+        self._halves = {width: _halves(width, planes.dtype) for width in widths}
         self.resolution = 4 * np.finfo(planes.dtype).eps * planes.shape[2]
 
     def weigh(self, matrices: np.ndarray) -> np.ndarray:
@@ -107,19 +117,20 @@ class VarianceObjective:
     def __call__(self, unmixing: np.ndarray, curvature: bool = False) -> Point:
         """Make one pass over the data; ``unmixing`` is (1, n, n)."""
         n_bins, _, n, n_frames = self.planes.shape
-        matrix = as_real_matrix(unmixing, self.planes.dtype)
         cov = unmixing[0] @ self._cov @ adjoint(unmixing[0])
-        cov = cov if np.iscomplexobj(unmixing) else cov.real
-        overall = (SHORT_FRAMES * _OVERALL * np.diag(cov).real).astype(matrix.dtype)
+        parts = [unmixing[0].real.T]
+        if np.iscomplexobj(unmixing):
+            parts.append(unmixing[0].imag.T)
+        else:
+            cov = cov.real
+        matrix = np.array(parts, self.planes.dtype, order="C")
+        overall = (SHORT_FRAMES * _OVERALL * cov.diagonal().real).astype(matrix.dtype)
         terms = self._mapper(
-            lambda run: self._terms(run, matrix, overall, curvature), self._runs
+            lambda group: self._terms(group, matrix, overall, curvature), self._groups
         )
         loss, moments, hessian, slopes = (
-            np.sum(parts, axis=0, dtype=float) / n_bins
-            for parts in zip(*terms, strict=True)
+            sum(parts) / n_bins for parts in zip(*terms, strict=True)
         )
-        if np.iscomplexobj(unmixing):
-            moments = from_stacked(moments)
         count = n_frames // SHORT_FRAMES
         slopes *= SHORT_FRAMES * _OVERALL
         point = Point(
@@ -137,43 +148,52 @@ class VarianceObjective:
         return point
 
     def _terms(
-        self, run: np.ndarray, matrix: np.ndarray, overall: np.ndarray, curvature: bool
+        self,
+        group: np.ndarray,
+        matrix: np.ndarray,
+        overall: np.ndarray,
+        curvature: bool,
     ) -> tuple[Any, ...]:
-        """Return the sums over a run of bins that is one short block wide."""
-        n_bins, _, n, n_frames = run.shape
-        sources = multiply(matrix, run)
-        power = short_power(sources)
-        count, halves = power.shape[-1], self._halves[n_bins]
-        slow = np.einsum("fist->fit", power.reshape(n_bins, n, LONG_BLOCKS, -1))
-        slow /= LONG_BLOCKS
+        """Return the sums over a group of runs; see :func:`_regroup`."""
+        _, _, n_bins, _, n_long, n_runs, n = group.shape
+        rows = _rows(group[0].size // n, n)
+        planes = group.reshape(2, -1, rows, n)
+        sources = planes @ matrix[0]
+        if len(matrix) == 2:
+            turned = planes @ matrix[1]
+            sources[0] -= turned[1]
+            sources[1] += turned[0]
+        parts = sources.reshape(2 * SHORT_FRAMES, n_bins, LONG_BLOCKS, -1)
+        power = np.einsum("jfsk,jfsk->fsk", parts, parts)
+        slow = power.sum(axis=1) / LONG_BLOCKS
         if self._pooled:
             slow[:] = slow.mean(axis=0)
-        spectrum = slow.sum(axis=-1, keepdims=True) / slow.shape[-1]
-        usual = (1 - _OVERALL) / n_bins * spectrum.sum(axis=0) + overall[:, np.newaxis]
-        variances = (
-            power.sum(axis=0, keepdims=True) / n_bins,
-            (halves @ slow.reshape(n_bins, -1)).reshape(slow.shape),
-            spectrum,
-        )
-        sizes = SHORT_FRAMES * n_bins, SHORT_FRAMES * LONG_BLOCKS * 2, n_frames
-        loss, slopes = 0.0, np.zeros(n, run.dtype)
-        for variance, size, weight in zip(variances, sizes, _WEIGHTS, strict=True):
-            variance += usual / size
-            share = n_bins / variance[:, 0].size
-            loss += 0.5 * weight * share * np.log(variance).sum(-1).sum(dtype=float)
+        spectrum = slow.reshape(n_bins, n_long, n_runs, n).sum(axis=1) / n_long
+        usual = (1 - _OVERALL) / n_bins * spectrum.sum(axis=0) + overall
+        variances = power.sum(axis=0) / n_bins, self._halves[n_bins] @ slow, spectrum
+        span = SHORT_FRAMES * LONG_BLOCKS
+        sizes = SHORT_FRAMES * n_bins, span * 2, span * n_long
+        loss, slopes = 0.0, np.zeros(usual.size, group.dtype)
+        for blocks, size, weight in zip(variances, sizes, _WEIGHTS, strict=True):
+            variance = blocks.reshape(-1, usual.size)
+            variance += usual.ravel() / size
+            share = n_bins / len(variance)
+            loss += 0.5 * weight * share * float(np.log(variance).sum())
             np.divide(weight, variance, out=variance)
-            slopes += np.einsum("fit->i", variance) * (share / size)
+            slopes += np.full(len(variance), share / size, group.dtype) @ variance
         short, long, whole = variances
-        long += whole + (slopes * ((1 - _OVERALL) / n_bins))[:, np.newaxis]
-        weights = short + np.tile(long, LONG_BLOCKS)
-        scores = (
-            sources.reshape(n_bins, 2, n, SHORT_FRAMES, count)
-            * weights[:, np.newaxis, :, np.newaxis]
-        )
-        stacked = -1, matrix.shape[-1], n_frames
-        moments = scores.reshape(stacked) @ adjoint(sources.reshape(stacked))
-        hessian = (weights @ adjoint(power)).sum(axis=0) if curvature else 0.0
-        return loss, moments.sum(axis=0), hessian, slopes
+        whole += slopes.reshape(usual.shape) * ((1 - _OVERALL) / n_bins)
+        long = long.reshape(n_bins, n_long, n_runs, n) + whole[:, np.newaxis]
+        weights = short + long.reshape(n_bins, 1, -1)
+        scores = adjoint((parts * weights).reshape(sources.shape))
+        moments = (scores @ sources).sum(axis=(0, 1)).astype(float)
+        if len(matrix) == 2:
+            crossed = (scores[1] @ sources[0]).sum(axis=0)
+            moments = moments + 1j * (crossed - (scores[0] @ sources[1]).sum(axis=0))
+        hessian = 0.0
+        if curvature:
+            hessian = (weights.reshape(-1, n).T @ power.reshape(-1, n)).astype(float)
+        return loss, moments, hessian, slopes.reshape(-1, n).sum(axis=0, dtype=float)
 
 
 def solve_variances(
@@ -210,6 +230,33 @@ def solve_variances(
 def _runs(spectra: np.ndarray) -> list[np.ndarray]:
     """Cut spectra into runs of bins that are one short block wide."""
     return np.array_split(spectra, max(round(len(spectra) / SHORT_BINS), 1))
+
+
+def _regroup(planes: np.ndarray, pooled: bool) -> list[np.ndarray]:
+    """Lay spectra out anew, in place, as groups of runs of one width.
+
+    A group is (2, SHORT_FRAMES, n_bins, LONG_BLOCKS, n_long, n_runs, n_sources). Every
+    block is then a sum over leading axes, which is what NumPy is quickest at.
+    """
+    groups, first = [], 0
+    for width, alike in groupby([planes] if pooled else _runs(planes), len):
+        runs = list(alike)
+        count = min(-(-len(runs) * runs[0].size // _GROUP_VALUES), len(runs))
+        for chosen in np.array_split(np.arange(len(runs)), count):
+            own = planes[first : (first := first + width * len(chosen))]
+            shape = len(chosen), width, 2, own.shape[2], SHORT_FRAMES, LONG_BLOCKS, -1
+            turned = own.reshape(shape).transpose(2, 4, 1, 5, 6, 0, 3).copy()
+            groups.append(own.reshape(turned.shape))
+            groups[-1][:] = turned
+    return groups
+
+
+@lru_cache
+def _rows(count: int, n: int) -> int:
+    """Return into batches of how many rows a product with ``n`` columns is best cut."""
+    most = _SMALL_PRODUCT // n**2
+    sizes = range(min(most, count), 2 * n, -1)
+    return next((rows for rows in sizes if count % rows == 0), count)
 
 
 def _halves(n_bins: int, dtype: np.dtype) -> np.ndarray:

@@ -26,6 +26,14 @@ def test_stft_is_scipys(length, hop, window):
     assert_allclose(ours, wanted.swapaxes(0, 1), atol=1e-10)
 
 
+@given(st.integers(1, 45), st.sampled_from([np.float32, np.float64]))
+def test_planes_are_the_real_and_imaginary_parts(n_bins, dtype):
+    data, starts = np.random.default_rng(0).normal(size=(3, 300)), np.array([0, 7, 200])
+    analysis = stft_analysis(np.arange(n_bins), 100, "hann", 1.0)
+    real, imag = analysis.planes(data.astype(dtype), starts).swapaxes(0, 1)
+    assert_allclose(real + 1j * imag, analysis.at(data, starts), atol=1e-6)
+
+
 def test_morlet_is_mnes_up_to_scale():
     data = np.random.default_rng(0).standard_normal((1, 2000))
     analysis = morlet_analysis(11.3, 200, 5)

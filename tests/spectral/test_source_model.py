@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_cica import ComplexICA, SpectralICA, metrics, read_ica
+from mne_cica._ica import fitting
 from mne_cica.simulation import simulate_recording
 
 both = pytest.mark.parametrize("cls", [ComplexICA, SpectralICA])
@@ -51,11 +52,30 @@ def test_steady_gaussian_rhythms_are_separated_by_their_spectra(cls):
 
 
 @pytest.mark.parametrize("draw", ["laplace", "uniform"])
-def test_sources_that_differ_in_no_variance_keep_the_time_domain_fit(draw):
+@pytest.mark.parametrize("decim", [1, 3])
+def test_sources_that_differ_in_no_variance_keep_the_time_domain_fit(draw, decim):
     rng = np.random.default_rng(0)
     mixing, sources = rng.normal(size=(8, 8)), getattr(rng, draw)(-1, 1, (8, N_TIMES))
-    ica = SpectralICA(rng=0).fit(as_raw(mixing @ sources))
+    ica = SpectralICA(rng=0).fit(as_raw(mixing @ sources), decim=decim)
     assert max(metrics.amari_index(w, mixing) for w in ica.unmixing_matrices_) < 0.025
+
+
+@pytest.mark.parametrize("own_channel", [True, False])
+def test_decim_keeps_a_dimension_that_lies_in_one_sample(own_channel):
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(6, 5)) @ bursting(rng, 5)
+    data[0] *= not own_channel
+    data[0, 1] += 50
+    assert SpectralICA(6, fmax=8, rng=0).fit(as_raw(data), decim=3).n_components_ == 6
+
+
+def test_a_fit_is_the_same_whether_or_not_the_white_data_are_held(lagged, monkeypatch):
+    held = SpectralICA(fmax=15, rng=0).fit(lagged[0])
+    monkeypatch.setattr(fitting, "_HELD_BYTES", 0)
+    read = SpectralICA(fmax=15, rng=0).fit(lagged[0])
+    assert_array_equal(held.freqs_, read.freqs_)
+    for wanted in held.get_components(10).T[:10]:
+        assert cosines(wanted, read.get_components(10)).max() > 0.999
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._dsp.transforms import Analysis
+from ..._ica.fitting import Problem
 from ..._mne import warn
 from ..._parallel import in_threads
 from ..._recordings.recording import Recording
@@ -90,31 +91,28 @@ def warn_of_few_frames(
 
 
 def collect_frames(
-    recording: Recording,
+    problem: Problem,
     analysis: Analysis,
     step: int,
-    whitener: np.ndarray,
-    mean: np.ndarray,
+    n_rows: int,
     dtype: type,
     n_jobs: int | None = 1,
 ) -> np.ndarray:
     """Return the frames of the whitened data, (n_kernels, 2, n_rows, n_frames)."""
+    recording, read = problem.recording, problem.reader(n_rows)
     starts = np.concatenate(frame_starts(recording, len(analysis), step))
-    planes: np.ndarray = np.empty(
-        (len(analysis.cycles), 2, len(whitener), len(starts)), dtype
-    )
-    size = max(_BLOCK_VALUES // len(mean), 4 * len(analysis))
+    planes: np.ndarray = np.empty((len(analysis.cycles), 2, n_rows, len(starts)), dtype)
+    size = max(_BLOCK_VALUES // len(recording.picks), 4 * len(analysis))
     # A block ends at a gap, so that nothing is read that no frame needs.
-    ends = (np.diff(starts // size) > 0) | (np.diff(starts) > len(analysis))
-    offset = (whitener @ mean)[:, np.newaxis]
+    ends = np.diff(starts // size) > 0
+    if problem.held is None:
+        ends |= np.diff(starts) > len(analysis)
 
     def fill(chosen: np.ndarray) -> None:
         first, last = starts[chosen[0]], starts[chosen[-1]] + len(analysis)
-        white = whitener @ recording.peek(first, last)
-        white -= offset
-        values = analysis.at(white, starts[chosen] - first)
-        where = slice(chosen[0], chosen[-1] + 1)
-        planes[:, 0, :, where], planes[:, 1, :, where] = values.real, values.imag
+        planes[..., chosen[0] : chosen[-1] + 1] = analysis.planes(
+            read(first, last), starts[chosen] - first
+        )
 
     if len(starts):
         in_threads(

@@ -127,21 +127,24 @@ def _absorb_slivers(runs: list[tuple[Run, bool]], least: int) -> list[tuple[Run,
 
 def _cross_spectra(bins: Bands, problem: Problem) -> tuple[np.ndarray, int]:
     """Return those of the leading components in the low bins, and their frames."""
-    recording, space = problem.recording, problem.space
+    recording = problem.recording
     length = round(bins.window_length * recording.sfreq)
     top = min(int(_DELAY_TOP * bins.window_length), length // 2)
-    whitener = space.whitener(min(problem.n_components, _DELAY_COMPONENTS))
+    read = problem.reader(min(problem.n_components, _DELAY_COMPONENTS))
     starts = segment_starts(recording, length, _DELAY_FRAMES)
-    frames = np.array([whitener @ recording.peek(at, at + length) for at in starts])
-    frames -= (whitener @ space.mean)[:, np.newaxis]
+    frames = np.concatenate([read(at, at + length) for at in starts])
     freqs = np.arange(top + 1) / bins.window_length
     (analysis,) = replace(bins, freqs=freqs, n_bins=np.ones(top + 1, int)).analyses(
         recording.sfreq
     )
-    values = analysis(frames.reshape(-1, length), 1).reshape(top + 1, len(starts), -1)
+    planes = analysis.planes(frames, np.zeros(1, int))
+    planes = planes.reshape(top + 1, 2, len(starts), -1)
     # Frames of unit size keep a single burst from passing for a delay.
-    values /= np.linalg.norm(values, axis=-1, keepdims=True).clip(1e-300)
-    return adjoint(values) @ values / len(starts), len(starts)
+    sizes = np.sqrt(np.einsum("fpti,fpti->ft", planes, planes)).clip(1e-30)
+    planes /= sizes[:, np.newaxis, :, np.newaxis]
+    crossed = adjoint(planes[:, 0]) @ planes[:, 1]
+    spectra = (adjoint(planes) @ planes).sum(axis=1) + 1j * (crossed - adjoint(crossed))
+    return spectra.astype(complex) / len(starts), len(starts)
 
 
 def _halve(run: Run, spectra: np.ndarray, count: int, least: int) -> list[Run]:

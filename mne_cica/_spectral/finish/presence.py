@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...solvers._matching import home_bands, source_presence
-from ...solvers._planes import as_real_matrix, multiply
+from ...solvers._planes import as_real_matrix, multiply, real_if_so
 from ..fit.unmixing import BandFit
 
 # With this many frames a correlation is good to 0.03.
@@ -48,5 +48,5 @@ def _envelopes(fit: BandFit, frames: np.ndarray, count: int) -> np.ndarray:
     chosen = frames[
         ..., np.linspace(0, frames.shape[-1] - 1, count).round().astype(int)
     ]
-    matrix = as_real_matrix(fit.unmixing[np.newaxis], frames.dtype)
+    matrix = as_real_matrix(real_if_so(fit.unmixing[np.newaxis]), frames.dtype)
     return np.sqrt(np.square(multiply(matrix, chosen)).sum(axis=(0, 1)))

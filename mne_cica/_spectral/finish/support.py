@@ -14,6 +14,8 @@ from ...solvers._planes import adjoint
 
 # Below this, the score of a pair of sources is put down to chance.
 _CHANCE = 3.0
+#: Hann windows that are this share of their length apart are nearly uncorrelated.
+UNCORRELATED = 0.53
 
 
 def band_support(
@@ -37,8 +39,7 @@ def band_support(
     scale = np.maximum(power.mean(axis=1, keepdims=True), np.finfo(power.dtype).tiny)
     sources, power = (real + 1j * imag) / np.sqrt(scale), power / scale
     _, weight, _ = student(power, False)
-    # Hann windows that overlap by half are still nearly uncorrelated.
-    repeats = max(0.53 * power.shape[1] / n_independent, 1.0)
+    repeats = max(UNCORRELATED * power.shape[1] / n_independent, 1.0)
     variance = np.maximum((weight**2 * power) @ power.T * repeats, 1e-30)
     scores = (weight * sources) @ adjoint(sources) / np.sqrt(variance)
     np.fill_diagonal(scores, 0)

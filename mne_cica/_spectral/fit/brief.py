@@ -14,6 +14,8 @@ from scipy import linalg, ndimage, special
 
 from ...solvers._planes import adjoint, covariance
 from ..finish.absence import intermittent_envelope
+from ..finish.support import UNCORRELATED
+from .joint import power_courses
 from .unmixing import BandFit
 
 # So many of the strongest sources are looked at.
@@ -47,9 +49,9 @@ def refit_brief(
     frames : list of ndarray, shape (n_layers, 2, n_inputs, n_frames)
         Their values, at the same times.
     courses : ndarray, shape (n_bands, n_sources, n_frames)
-        The power of the sources in those.
+        The power of the sources in those; it is kept up to date.
     n_independent : ndarray, shape (n_bands,)
-        How many of each band's values are uncorrelated.
+        The number of independent frames in each.
     scales : ndarray, shape (n_inputs,)
         What restores the metric of the sensors.
     shrinkage : float
@@ -69,16 +71,20 @@ def refit_brief(
         shown = courses[:, k].sum(axis=1) > _CONTRAST * (courses[:, k] @ weights)
         shown = ndimage.binary_dilation(shown)  # a poor filter may hide them
         for band in np.flatnonzero(shown & power.all(axis=1)):
-            fits[band] = _refit(
+            n_values = len(frames[band]) * len(weights)
+            fit = _refit(
                 fits[band],
                 k,
                 frames[band],
                 courses[band],
                 weights,
-                n_independent[band],
+                min(n_independent[band] / UNCORRELATED, n_values),
                 _HOLD * shrinkage,
                 real,
             )
+            if fit is not fits[band]:
+                fits[band] = fit
+                courses[band] = power_courses([frames[band]], fit.unmixing[None], 1)[0]
     return fits
 
 

@@ -90,6 +90,10 @@ def fit_model(
     recording, space = problem.recording, problem.space
     info, n = recording.make_info(), problem.n_components
     with single_blas_thread():
+        if recipe.by_variances:
+            problem = problem.holding(
+                recipe.count_inputs(problem), recipe.settings.dtype
+            )
         bands = keep_filled(request, planned, problem.psd, info)
         if request.adaptive:
             bands = pool_bins(bands, problem)
@@ -153,14 +157,14 @@ def unmix_bands(
     samples: list[np.ndarray] | None = None,
 ) -> list[BandFit]:
     """Fit the bands from a broadband solution; keep some frames in ``samples``."""
-    recording, space, n = problem.recording, problem.space, problem.n_components
+    recording, n = problem.recording, problem.n_components
     depths = choose_depths(bands, recording, n)
     analyses, step = (
         bands.analyses(recording.sfreq, depths),
         bands.step(recording.sfreq),
     )
     kept = [] if samples is None else samples
-    whitener, dtype = space.whitener(len(initial.maps)), recipe.settings.dtype
+    n_inputs, dtype = len(initial.maps), recipe.settings.dtype
 
     n_jobs = count_threads(recipe.n_jobs)  # before BLAS is held to one thread
 
@@ -168,9 +172,7 @@ def unmix_bands(
         for analysis, own in zip(
             analyses, np.split(depths, len(analyses)), strict=True
         ):
-            planes = collect_frames(
-                recording, analysis, step, whitener, space.mean, dtype, n_jobs
-            )
+            planes = collect_frames(problem, analysis, step, n_inputs, dtype, n_jobs)
             stride = -(-planes.shape[-1] // _TEST_FRAMES)
             kept.extend(split_bands(planes[..., ::stride].astype(np.float32), own))
             yield planes
@@ -184,22 +186,12 @@ def unmix_bands(
             )
             frames = zip(fits, _each_band(groups(), depths), strict=True)
             fits = [measure_power(fit, planes) for fit, planes in frames]
-            courses = None
             if recipe.joint:
-                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
-            fits = follow_lagged(fits, initial.scales, courses)
-            if recipe.joint:
-                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
-                counts = np.minimum(
-                    independent_frames(bands, recording, depths) / 0.53,
-                    depths * courses.shape[-1],
-                )
-                real = recipe.settings.mixing == "real"
-                fits = refit_brief(
-                    fits, kept, courses, counts, initial.scales, recipe.shrinkage, real
-                )
-                courses = power_courses(kept, np.array([x.unmixing for x in fits]), 1)
-                fits = spare_absent(fits, courses, initial.scales)
+                counts = independent_frames(bands, recording, depths)
+                fits = _align_and_refit(fits, kept, counts, initial.scales, recipe)
+            else:
+                orders = follow_lagged(fits, initial.scales, None)
+                fits = list(map(BandFit.reorder, fits, orders))
             return select_components(fits, bands.freqs, initial.scales, n, recipe.joint)
 
     strength = recipe.shrinkage * n / independent_frames(bands, recording, depths)
@@ -210,6 +202,24 @@ def unmix_bands(
     samplings = [Sampling(*row) for row in rows]
     unmix = _unmix_jointly if recipe.joint else _unmix_apart
     return unmix(groups(), initial, samplings, recipe)
+
+
+def _align_and_refit(
+    fits: list[BandFit],
+    frames: list[np.ndarray],
+    n_frames: np.ndarray,
+    scales: np.ndarray,
+    recipe: Recipe,
+) -> list[BandFit]:
+    """Use that a source waxes and wanes in all its bands together."""
+    courses = power_courses(frames, np.array([fit.unmixing for fit in fits]), 1)
+    orders = follow_lagged(fits, scales, courses)
+    fits = list(map(BandFit.reorder, fits, orders))
+    for course, order in zip(courses, orders, strict=True):
+        course[:] = course[order]
+    real = recipe.settings.mixing == "real"
+    fits = refit_brief(fits, frames, courses, n_frames, scales, recipe.shrinkage, real)
+    return spare_absent(fits, courses, scales)
 
 
 def _each_band(

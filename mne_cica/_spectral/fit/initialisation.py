@@ -24,14 +24,16 @@ _SLOW_SHARE, _SLOW_SECONDS = 0.9, 0.06
 # The fit sees at most this many samples per component; decim may halve that.
 _SAMPLES, _MOST_THINNING = 1000, 2
 _TOL, _STEPS = 1e-3, 150
-# A quick fit stops here: the strong sources are found, and it is only a start.
-_QUICK_STEPS = 20
+# A quick fit has so many samples per component and steps. The strong sources are then
+# found, and it is only a start.
+_QUICK_SAMPLES, _QUICK_STEPS = 200, 20
 # Slow waves determine the maps less well, so a rougher solution exhausts them.
 _SLOW_TOL = 3e-3
 # With fewer samples per component, further steps only fit their noise.
 _SCARCE_SAMPLES, _SCARCE_STEPS = 60, 40
 # A source that the samples have missed is not raised above this share of the strongest.
 _LEAST_VARIANCE = 1e-4
+_BLOCK_VALUES = 2**20
 
 
 def initialise(
@@ -48,7 +50,8 @@ def initialise(
     """
     n = problem.n_components
     start = random_rotation(n, rng)
-    most = _SAMPLES * max(n, 20) // min(problem.decim, _MOST_THINNING)
+    most = (_QUICK_SAMPLES if quick else _SAMPLES) * max(n, 20)
+    most //= min(problem.decim, _MOST_THINNING)
 
     def descend(white: np.ndarray, start: np.ndarray, tol: float) -> np.ndarray:
         scarce = white.shape[1] < _SCARCE_SAMPLES * n
@@ -86,24 +89,24 @@ def _draw_samples(
 
     They are drawn at random: a regular stride could fall in step with a rhythm.
     """
-    recording, space = problem.recording, problem.space
+    recording, read = problem.recording, problem.reader(problem.n_components)
     keep = np.ones(recording.n_samples, bool)
     if len(keep) > most:
         keep[:] = False
         keep[rng.choice(len(keep), most, replace=False)] = True
-    whitener, samples, means, done = space.whitener(problem.n_components), [], [], 0
-    offset, reach = whitener @ space.mean, round(_SLOW_SECONDS * recording.sfreq / 2)
-    for _, data in recording.blocks():
-        length = data.shape[1]
+    samples, means, done = [], [], 0
+    reach = round(_SLOW_SECONDS * recording.sfreq / 2)
+    for start, stop in recording.stretches(_BLOCK_VALUES // len(recording.picks)):
+        length, white = stop - start, read(start, stop)
         chosen = np.flatnonzero(keep[done : done + length])
         first, last = (chosen - reach).clip(0), (chosen + reach + 1).clip(max=length)
-        white = whitener @ data
-        white -= offset[:, np.newaxis]
         samples.append(white[:, chosen])
-        oldest, sums = white[:, first], np.cumsum(white, axis=1, out=white)
-        means.append((sums[:, last - 1] - sums[:, first] + oldest) / (last - first))
+        sums = np.cumsum(white, axis=1, dtype=float)
+        means.append(
+            (sums[:, last - 1] - sums[:, first] + white[:, first]) / (last - first)
+        )
         done += length
-    return np.concatenate(samples, axis=1), np.concatenate(means, axis=1)
+    return np.concatenate(samples, axis=1, dtype=float), np.concatenate(means, axis=1)
 
 
 def _whitener(samples: np.ndarray) -> np.ndarray:

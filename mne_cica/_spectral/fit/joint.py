@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...solvers._matching import match_envelopes
-from ...solvers._planes import as_real_matrix, multiply, split_bands
+from ...solvers._planes import as_real_matrix, multiply, real_if_so, split_bands
 from ...solvers._solve import Settings, solve
 from ..finish.absence import spare_absent
 from .unmixing import BandFit, Initialisation, Sampling, prepare, used_planes
@@ -74,10 +74,9 @@ def power_courses(
     """Return the power of the sources in every ``stride``-th frame of each band."""
     n_frames = bands[0][..., ::stride].shape[-1]
     courses = np.empty((*unmixing.shape[:2], n_frames), bands[0].dtype)
-    matrices = as_real_matrix(unmixing, courses.dtype)
-    for course, band, matrix in zip(courses, bands, matrices, strict=True):
-        sources = multiply(
-            matrix[np.newaxis], np.ascontiguousarray(band[..., ::stride])
-        )
-        course[:] = np.square(sources).sum(axis=1).mean(axis=0)
+    for course, band, own in zip(courses, bands, unmixing, strict=True):
+        matrix = as_real_matrix(real_if_so(own[np.newaxis]), courses.dtype)
+        sources = multiply(matrix, np.ascontiguousarray(band[..., ::stride]))
+        np.einsum("lpit,lpit->it", sources, sources, out=course)
+        course /= len(band)
     return courses

@@ -153,8 +153,11 @@ class Resampler:
         return np.split(real + 1j * imag, counts.cumsum()[:-1], axis=1)
 
     def _collect(self, part: Recording, analysis: Analysis) -> np.ndarray:
-        step, mean = self.bands.step(part.sfreq), self._problem.space.mean
-        return collect_frames(part, analysis, step, self.whitener, mean, np.float32)
+        problem, step = (
+            replace(self._problem, recording=part),
+            self.bands.step(part.sfreq),
+        )
+        return collect_frames(problem, analysis, step, len(self.whitener), np.float32)
 
     def _cut_blocks(self) -> np.ndarray:
         recording, length = self.recording, max(map(len, self._analyses))

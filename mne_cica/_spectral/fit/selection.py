@@ -44,8 +44,8 @@ def measure_power(fit: BandFit, planes: np.ndarray) -> BandFit:
 
 def follow_lagged(
     fits: list[BandFit], scales: np.ndarray, courses: np.ndarray | None
-) -> list[BandFit]:
-    """Give a source the index that it has in its strongest band in those beside it.
+) -> np.ndarray:
+    """Return each band's order, such that a source has one index in all.
 
     A band with lags has formed its sources anew, and may have chosen other indices.
     ``courses`` is their power in time, (n_bands, n_sources, n_frames), if it is known.
@@ -65,8 +65,7 @@ def follow_lagged(
         envelopes = unit_rows(envelopes - envelopes.mean(axis=-1, keepdims=True))
         either = lagged[:-1, :, np.newaxis] | lagged[1:, np.newaxis]
         same |= either & (envelopes[:-1] @ adjoint(envelopes[1:]) > _SAME_ENVELOPE)
-    orders = _link(same, power, np.count_nonzero(lagged, axis=1) > 0)
-    return [fit.reorder(order) for fit, order in zip(fits, orders, strict=True)]
+    return _link(same, power, np.count_nonzero(lagged, axis=1) > 0)
 
 
 def _link(same: np.ndarray, power: np.ndarray, changed: np.ndarray) -> np.ndarray:
@@ -77,14 +76,18 @@ def _link(same: np.ndarray, power: np.ndarray, changed: np.ndarray) -> np.ndarra
     """
     n_bands, n = power.shape
     orders, placed = np.tile(np.arange(n), (n_bands, 1)), np.zeros(power.shape, bool)
-    taken = np.zeros(n)
+    indices, taken = orders.tolist(), np.zeros(n)
+    upwards = same * power[1:, np.newaxis]
+    downwards = same.swapaxes(1, 2) * power[:-1, np.newaxis]
 
     def follow(last: int, bands: range, least: float) -> Iterator[Link]:
         for band in bands:
-            like = same[band - 1, last] if bands.step > 0 else same[band, :, last]
-            like = like & ~placed[band]
-            last = (power[band] * like).argmax()
-            if not like[last] or power[band, last] < least:
+            like = upwards[band - 1, last] if bands.step > 0 else downwards[band, last]
+            last = int(like.argmax())
+            if placed[band, last]:
+                like = like * ~placed[band]
+                last = int(like.argmax())
+            if like[last] <= least:
                 return
             yield band, last
 
@@ -95,17 +98,14 @@ def _link(same: np.ndarray, power: np.ndarray, changed: np.ndarray) -> np.ndarra
 
         return {link for side in sides for link in takewhile(movable, side)}
 
-    def index_of(link: Link) -> int:
-        return int((orders[link[0]] == link[1]).argmax())
-
     for flat in np.argsort(-power, axis=None).tolist() if changed.any() else ():
         home = band, source = divmod(flat, n)
         if placed[home]:
             continue
         ways = range(band + 1, n_bands), range(band - 1, -1, -1)
         sides = [[home, *follow(source, way, _FADED * power[home])] for way in ways]
-        best, indices = -np.inf, dict.fromkeys(map(index_of, chain(*sides)))
-        for rank, other in enumerate(indices):
+        best, own = -np.inf, dict.fromkeys(indices[b][k] for b, k in chain(*sides))
+        for rank, other in enumerate(own):
             reached = reach(other, sides)
             gain = sum(power[link] for link in sorted(reached))
             # Removing a source would remove whatever has its index in other bands.
@@ -113,10 +113,11 @@ def _link(same: np.ndarray, power: np.ndarray, changed: np.ndarray) -> np.ndarra
             if worth > best:
                 best, index, links = worth, other, reached
         taken[index] += best
-        for link in links:
-            order, place = orders[link[0]], index_of(link)
-            order[index], order[place] = order[place], order[index]
-            placed[link] = True
+        for band, source in links:
+            place, holder = indices[band][source], orders[band, index]
+            orders[band, index], orders[band, place] = source, holder
+            indices[band][source], indices[band][holder] = index, place
+            placed[band, source] = True
     return orders
 
 

@@ -6,12 +6,10 @@ It is finer than the bands and reaches beyond them, whatever transform gives tho
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
 from ..._ica.fitting import Problem
 from ..._parallel import in_threads
-from ..._recordings.recording import Recording
 from ..._recordings.survey import typical_span
 from ...solvers._variance import LONG_BLOCKS, SHORT_FRAMES, block_order
 from ..bands.core import Bands
@@ -42,6 +40,12 @@ class Framing:
     length: int
     starts: np.ndarray
     freqs: np.ndarray
+
+    @property
+    def overlap(self) -> float:
+        """The share of the short blocks that overlap the next."""
+        gaps = np.diff(self.starts)[SHORT_FRAMES - 1 :: SHORT_FRAMES]
+        return float(np.mean(np.abs(gaps) < self.length)) if len(gaps) else 1.0
 
 
 def plan_frames(problem: Problem, bands: Bands, size: int) -> Framing:
@@ -79,11 +83,10 @@ def _lay_frames(spans: np.ndarray, length: int) -> np.ndarray:
 
 
 def collect_spectrogram(
-    recording: Recording,
+    problem: Problem,
     framing: Framing,
     bins: np.ndarray,
-    whitener: np.ndarray,
-    mean: np.ndarray,
+    n_rows: int,
     dtype: type,
     n_jobs: int,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -94,27 +97,24 @@ def collect_spectrogram(
     """
     starts, places = np.unique(framing.starts, return_inverse=True)
     length = framing.length
-    planes: np.ndarray = np.empty((len(bins), 2, len(whitener), len(starts)), dtype)
+    planes: np.ndarray = np.empty((len(bins), 2, n_rows, len(starts)), dtype)
     taper = signal.get_window("cosine", length).astype(dtype)
-    offset = (whitener @ mean)[:, np.newaxis]
+    read = problem.reader(n_rows)
 
     def fill(chosen: np.ndarray) -> None:
-        stretches = np.split(
+        tapered: np.ndarray = np.empty((len(chosen), n_rows, length), dtype)
+        for own in np.split(
             chosen, np.flatnonzero(np.diff(starts[chosen]) > length) + 1
-        )
-        frames = []
-        for own in stretches:
+        ):
             first = starts[own[0]]
-            white = whitener @ recording.peek(first, starts[own[-1]] + length) - offset
-            windows = sliding_window_view(white.astype(dtype), length, axis=-1)
-            frames.append(windows[:, starts[own] - first])
-        tapered = np.concatenate(frames, axis=1)
-        tapered *= taper
-        values = fft.rfft(tapered)[..., bins].transpose(2, 0, 1)
+            white = read(first, starts[own[-1]] + length)
+            for frame, at in zip(own - chosen[0], starts[own] - first, strict=True):
+                np.multiply(white[:, at : at + length], taper, out=tapered[frame])
+        values = fft.rfft(tapered)[..., bins].transpose(2, 1, 0)
         where = slice(chosen[0], chosen[-1] + 1)
         planes[:, 0, :, where], planes[:, 1, :, where] = values.real, values.imag
 
-    count = -(-len(starts) * length * len(whitener) // _BLOCK_VALUES)
+    count = -(-len(starts) * length * n_rows // _BLOCK_VALUES)
     batches = np.array_split(np.arange(len(starts)), min(count, len(starts)))
     in_threads(fill, batches, n_jobs)
     order = places[block_order(len(places))]

@@ -36,8 +36,11 @@ _SEEN_VALUES = 40.0
 _NON_GAUSSIAN = 0.02
 # That fit is made in full if this share of its sources is steady, or the second alike.
 _MANY_STEADY, _MOST_ALIKE = 0.4, 0.75
-# The shared matrix is only a start, so its tolerance is this many times wider.
-_ROUGHER = 3.0
+# Those are means over sources, so each needs a margin of only so many standard errors.
+_MEAN_MARGIN = 1.0
+# The shared matrix is only a start, so its tolerance is this many times wider, or the
+# second over the root of the number of values: by default half its sampling error.
+_ROUGHER, _ROUGHER_IF_FEW = 3.0, 500.0
 
 
 def count_dimensions(n_components: int, rank: int) -> int:
@@ -50,6 +53,7 @@ class _Solver:
     """Fits real matrices to the bins of one spectrogram."""
 
     spectra: np.ndarray
+    covariances: np.ndarray
     bins: np.ndarray
     scales: np.ndarray
     settings: Settings
@@ -67,12 +71,8 @@ class _Solver:
 
     def start(self, bins: np.ndarray, targets: np.ndarray) -> tuple[Start, np.ndarray]:
         """Return the white sources that are nearest to some maps, and their spectra."""
-        cov = np.zeros((len(targets),) * 2)
-        for layer in np.searchsorted(self.bins, bins):
-            for plane in self.spectra[layer].astype(float):
-                cov += plane @ plane.T
-        count = len(bins) * self.spectra.shape[-1]
-        start = white_start(cov / count, targets, self.scales)
+        cov = self.covariances[np.searchsorted(self.bins, bins)].mean(axis=0)
+        start = white_start(cov, targets, self.scales)
         return start, self.sources(start.unmixing[start.present], bins)
 
     def fit(
@@ -117,7 +117,7 @@ def fit_variances(
     An index is the same source in all bands. ``power`` only says which are present.
     ``run`` calls a function with the arguments of each band.
     """
-    recording, space, n = problem.recording, problem.space, problem.n_components
+    recording, n = problem.recording, problem.n_components
     n_inputs = len(initial.maps)
     size = count_dimensions(n, n_inputs)
     framing = plan_frames(problem, bands, size)
@@ -126,18 +126,21 @@ def fit_variances(
     n_values = len(plan.shared) * len(framing.starts)
     size = max(n, min(size, n_values // _VALUES_PER_DIMENSION))
     spectra, levels = collect_spectrogram(
-        recording,
+        problem,
         framing,
         plan.used,
-        space.whitener(n_inputs),
-        space.mean,
+        n_inputs,
         settings.dtype,
         n_threads,
     )
-    solver = _Solver(spectra, plan.used, initial.scales, settings, shrinkage, n_threads)
+    covariances = np.array([_real_covariance(planes) for planes in spectra])
+    solver = _Solver(
+        spectra, covariances, plan.used, initial.scales, settings, shrinkage, n_threads
+    )
 
-    start, sources, held = _begin(solver, plan.shared, initial, size)
-    rough = replace(solver, settings=replace(settings, tol=_ROUGHER * settings.tol))
+    start, sources, held = _begin(solver, plan.shared, initial, size, framing.overlap)
+    tol = settings.tol * max(_ROUGHER, _ROUGHER_IF_FEW / np.sqrt(n_values))
+    rough = replace(solver, settings=replace(settings, tol=tol))
     shared = rough.fit(start, sources, _SHARED_VALUES, held)
     scales = initial.scales[:, np.newaxis]
     sources = solver.sources(shared.unmixing, plan.shared)
@@ -182,8 +185,17 @@ def fit_variances(
     return run(_add_lags, tasks)
 
 
+def _real_covariance(planes: np.ndarray) -> np.ndarray:
+    values = np.concatenate(list(planes), axis=1, dtype=float)
+    return values @ values.T / planes.shape[-1]
+
+
 def _begin(
-    solver: _Solver, bins: np.ndarray, initial: Initialisation, size: int
+    solver: _Solver,
+    bins: np.ndarray,
+    initial: Initialisation,
+    size: int,
+    overlap: float,
 ) -> tuple[Start, np.ndarray, np.ndarray]:
     """Return the first sources, their spectra, and how far each pair is to be held."""
     n_inputs, n = initial.maps.shape
@@ -192,12 +204,15 @@ def _begin(
         bins, np.hstack([initial.maps, np.eye(n_inputs, size)[:, n:]])
     )
     steady, alike, known = np.zeros((3, size))
-    steady[start.present], alike[start.present] = steadiness(sources)
     if initial.thorough is not None:
+        steady[start.present], alike[start.present] = steadiness(
+            sources, overlap, _MEAN_MARGIN
+        )
         # What a quick fit has left mixed looks steady too, so nothing is held to that.
         if steady[:n].mean() > _MANY_STEADY or alike[:n].mean() > _MOST_ALIKE:
-            return _begin(solver, bins, initial.thorough(), size)
+            return _begin(solver, bins, initial.thorough(), size, overlap)
         return start, sources, np.zeros((size, size))
+    alike[start.present] = steadiness(sources, overlap)[1]
     known[:n] = initial.non_gaussianity > _NON_GAUSSIAN
     return start, sources, np.outer(alike, alike) * np.maximum.outer(known, known)
 
