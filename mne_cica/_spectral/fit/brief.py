@@ -29,6 +29,9 @@ _CONTRAST = 1.5
 _LEVEL = 1e-4
 # The share of the shrinkage that holds a filter, the less the higher its score is.
 _HOLD = 0.3
+# A map is expected to take about this share of its size from each other one. Chance
+# would give it far more of a much stronger source, such as mains.
+_LIKELY_CHANGE = 0.2
 
 
 def refit_brief(
@@ -78,6 +81,7 @@ def refit_brief(
                 frames[band],
                 courses[band],
                 weights,
+                power[band] / power[band, k],
                 min(n_independent[band] / UNCORRELATED, n_values),
                 _HOLD * shrinkage,
                 real,
@@ -94,11 +98,16 @@ def _refit(
     frames: np.ndarray,
     courses: np.ndarray,
     weights: np.ndarray,
+    strengths: np.ndarray,
     count: float,
     hold: float,
     real: bool,
 ) -> BandFit:
-    """Return a band's fit with source ``k`` fitted again, if its frames ask for it."""
+    """Return a band's fit with source ``k`` fitted again, if its frames ask for it.
+
+    The ``weights`` of the frames are its inverse variances, and ``count`` of the values
+    are uncorrelated. ``strengths`` is each source's power at the sensors over its own.
+    """
     assert fit.lagged is not None
     n, sizes = len(fit.power), np.sqrt(fit.power)
     unmixing, mixing = fit.unmixing / sizes[:, np.newaxis], fit.mixing * sizes
@@ -134,6 +143,7 @@ def _refit(
         column = column if lagged[k] else standing
     if score(column, chance) < critical and lagged[k] == fit.lagged[k]:
         column = own
+    column[others] /= 1 + chance * strengths[others] / _LIKELY_CHANGE**2
     row = row / (row @ column)
 
     # The other maps lose what the new filter passes of them; real ones stay real.
