@@ -176,8 +176,8 @@ class BaseICA(ICA):
         start, stop : int | float | None
             The part of a Raw to use: integers are samples and floats are seconds.
         decim : int | None
-            Use only every ``decim``-th frame, as far as enough are left. The signal
-            itself is not thinned, so nothing aliases.
+            Use only every ``decim``-th frame, and as few samples for the PCA, as far
+            as enough are left. The frames' own samples stay, so nothing aliases.
         reject, flat : dict | None
             The largest and smallest peak-to-peak amplitude allowed for each channel
             type, in a Raw.

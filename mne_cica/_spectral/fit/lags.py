@@ -148,14 +148,13 @@ def _beyond_chance(sources: np.ndarray, leads: np.ndarray) -> np.ndarray:
         return kept
     critical = -special.stdtrit(count - 1, _LEVEL / (n * (n - 1)))
     sizes = np.sqrt(short_power(sources).mean(axis=0) + 0.5 * SHORT_FRAMES)
-    for row in np.flatnonzero(leads.any(axis=1)):
-        others = np.flatnonzero(leads[row])
+    (rows, columns), products = np.nonzero(leads), []
+    for row in np.unique(rows):
         turned = sources[:, ::-1, row] * np.array([[1], [-1]], sources.dtype)
-        terms = np.einsum("fpt,fpit->it", turned, sources[:, :, others])
-        terms = terms.reshape(len(others), SHORT_FRAMES, count).sum(axis=1)
-        terms /= sizes[row] * sizes[others]
-        errors = terms.std(axis=1) / np.sqrt(count)
-        kept[row, others] = terms.mean(axis=1) > critical * errors
+        products.append(np.einsum("fpt,fpit->it", turned, sources[:, :, leads[row]]))
+    terms = np.concatenate(products).reshape(len(rows), SHORT_FRAMES, count).sum(axis=1)
+    terms /= sizes[rows] * sizes[columns]
+    kept[leads] = terms.mean(axis=1) > critical * terms.std(axis=1) / np.sqrt(count)
     return kept | kept.T
 
 
