@@ -131,7 +131,7 @@ def _cross_spectra(bins: Bands, problem: Problem) -> tuple[np.ndarray, int]:
     length = round(bins.window_length * recording.sfreq)
     top = min(int(_DELAY_TOP * bins.window_length), length // 2)
     read = problem.reader(min(problem.n_components, _DELAY_COMPONENTS))
-    starts = segment_starts(recording, length, _DELAY_FRAMES)
+    starts = segment_starts(recording, length, _DELAY_FRAMES // min(problem.decim, 2))
     frames = np.concatenate([read(at, at + length) for at in starts])
     freqs = np.arange(top + 1) / bins.window_length
     (analysis,) = replace(bins, freqs=freqs, n_bins=np.ones(top + 1, int)).analyses(

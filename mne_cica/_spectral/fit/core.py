@@ -42,6 +42,8 @@ from .variances import count_dimensions, fit_variances
 _WEAK_RHYTHMS, _MOST_SHRINKAGE = 15.0, 4
 # The instantaneous model is tested on at most this many frames.
 _TEST_FRAMES = 2500
+# Fewer frames determine less, so decim multiplies the tolerance, up to this.
+_WIDEST_TOL = 3e-3
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,10 @@ def fit_model(
     """Run time-domain ICA, and unmix the bands starting from that."""
     recording, space = problem.recording, problem.space
     info, n = recording.make_info(), problem.n_components
+    if recipe.by_variances:
+        tol = recipe.settings.tol
+        tol = max(tol, min(tol * problem.decim, _WIDEST_TOL))
+        recipe = replace(recipe, settings=replace(recipe.settings, tol=tol))
     with single_blas_thread():
         if recipe.by_variances:
             problem = problem.holding(

@@ -38,9 +38,9 @@ _NON_GAUSSIAN = 0.02
 _MANY_STEADY, _MOST_ALIKE = 0.4, 0.75
 # Those are means over sources, so each needs a margin of only so many standard errors.
 _MEAN_MARGIN = 1.0
-# The shared matrix is only a start, so its tolerance is this many times wider, or the
-# second over the root of the number of values: by default half its sampling error.
-_ROUGHER, _ROUGHER_IF_FEW = 3.0, 500.0
+# The shared matrix is only a start, so its tolerance is half its sampling error, as far
+# as that is between so many times the one that was asked for.
+_ROUGHER = 3.0, 10.0
 
 
 def count_dimensions(n_components: int, rank: int) -> int:
@@ -139,7 +139,7 @@ def fit_variances(
     )
 
     start, sources, held = _begin(solver, plan.shared, initial, size, framing.overlap)
-    tol = settings.tol * max(_ROUGHER, _ROUGHER_IF_FEW / np.sqrt(n_values))
+    tol = float(np.clip(0.5 / np.sqrt(n_values), *np.multiply(_ROUGHER, settings.tol)))
     rough = replace(solver, settings=replace(settings, tol=tol))
     shared = rough.fit(start, sources, _SHARED_VALUES, held)
     scales = initial.scales[:, np.newaxis]
