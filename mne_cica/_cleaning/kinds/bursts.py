@@ -106,9 +106,11 @@ def estimate_from(
     """Return the same, given the findings' ``params``."""
     maps, events = np.hstack([params["maps"] for params in every]), []
     courses, first = np.empty((maps.shape[1], block.data.data.shape[1])), 0
+    filters = list(map(_filters, every))
+    ends = np.cumsum(list(map(len, filters)))[:-1]
+    passed = np.split(np.vstack(filters) @ block.data.data, ends)
     for index, params in enumerate(every):
-        rows = _filters(params)
-        both = block.data.like(rows @ block.data.data)
+        rows, both = filters[index], block.data.like(passed[index])
         if first:  # each source is judged without what has been subtracted before it
             both.data[:] -= rows @ maps[:, :first] @ courses[:first]
         # A slow artefact needs few samples, but files of release 0.1 took all.

@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from ..._dsp.gains import ramp
 from ..._dsp.segments import runs
+from ..._dsp.spatial import strongest
 from ..data.background import quiet_in, whitener
 from ..data.bands import INDEPENDENT, SLOW, SLOWEST, FilterBank, Frames
 from ..data.block import Block, Correction, Event
@@ -281,20 +282,21 @@ def _directions(
             [_NEIGHBOURS * before, values[some], _NEIGHBOURS * after], axis=2
         )
         if rows.shape[1] <= rows.shape[2] or count > rows.shape[2]:
-            found = np.linalg.eigh(rows @ rows.swapaxes(1, 2))[1][
-                ..., : -count - 1 : -1
-            ]
+            found = _leading(rows @ rows.swapaxes(1, 2), count)
         else:
-            found = (
-                rows
-                @ np.linalg.eigh(rows.swapaxes(1, 2) @ rows)[1][..., : -count - 1 : -1]
-            )
+            found = rows @ _leading(rows.swapaxes(1, 2) @ rows, count)
             found /= np.linalg.norm(found, axis=1, keepdims=True) + 1e-30
         axes[where] = found.swapaxes(1, 2)
         powers[where] = ((axes[where] @ values[some]) ** 2).sum(axis=2) / frames.counts[
             some, None
         ]
     return powers, axes
+
+
+def _leading(covs: np.ndarray, count: int) -> np.ndarray:
+    if count == 1:
+        return strongest(covs)
+    return np.linalg.eigh(covs)[1][..., : -count - 1 : -1]
 
 
 def _spared(found: _Bursts, spans: np.ndarray, scales: np.ndarray) -> list[Event]:

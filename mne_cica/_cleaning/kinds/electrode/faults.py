@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._dsp.peaks import median, quantile
 from ...._dsp.segments import runs
 from ...data.background import innovations, whitener
 from ...data.bands import INDEPENDENT, SLOWEST, Frames
@@ -57,10 +58,8 @@ class Residuals:
         self._filters, self._white = innovations(cov, maps), whitener(cov)
         power = frames.filtered_power(self._filters)
         whole = (frames.sizes > 0.5 * frames.sizes.max()) & ~forced.any(axis=1)
-        usual = 1.4 * np.quantile(
-            power[whole] if whole.sum() > 8 else power, 0.3, axis=0
-        )
-        middle = np.median(usual) if len(power) > 20 or band == SLOWEST else 1.0
+        usual = 1.4 * quantile(power[whole] if whole.sum() > 8 else power, 0.3, axis=0)
+        middle = median(usual) if len(power) > 20 or band == SLOWEST else 1.0
         self._usual = usual.clip(middle / _MOST_USUAL, middle * _MOST_USUAL) + 1e-30
         self.power = power / self._usual
         self._left, self._faulty = self.power.copy(), np.zeros_like(forced)
@@ -105,11 +104,11 @@ class Residuals:
             self.frames.spans[start:stop],
         )
         course = self._filters[index] @ values
-        total = float(np.sum(course**2))
+        total = float(np.vdot(course, course))
         found = np.einsum("fct,ft->c", values, course) / total
         # In samples that are independent, and in units of the background.
         per_sample = INDEPENDENT[self.band] * 2 * self.frames.hop / values.shape[2]
-        energy = total * per_sample / np.median(self._usual)
+        energy = total * per_sample / median(self._usual)
         size = np.sum((self._white @ found) ** 2) - 1.5 * len(self._white) / energy
         own = self.maps[:, index] / (self._filters[index] @ self.maps[:, index])
         rest = np.sum((found - own) ** 2) - 1.5 * np.trace(self.cov) / energy
@@ -132,7 +131,7 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
     pooled = []
     for own in groups.values():
         energies = np.array([candidates[k].energy for k in own])
-        weights = np.minimum(energies, np.quantile(energies, 0.75))
+        weights = np.minimum(energies, quantile(energies, 0.75))
         mean = weights @ np.array([candidates[k].map for k in own]) / weights.sum()
         pooled.append(candidates[own[0]]._replace(map=mean, energy=weights.sum()))
     for own, shared in zip(groups.values(), _evidence(pooled, block), strict=True):

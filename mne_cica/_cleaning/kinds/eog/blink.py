@@ -140,11 +140,16 @@ def _own_map(view: View, blink: Source) -> np.ndarray:
 
 def _upper_band(channels: Segments, blink: Source, weights: np.ndarray) -> np.ndarray:
     """Return the highest band in which the blinks still give a good map."""
-    errors = []
+    errors, channels = [], channels.single()
     for low in _LOWER_EDGES:
-        data = channels.band(low, _UPPER_EDGE).data
-        noise = (data**2 @ blink.quiet).mean() / blink.quiet.sum()
-        energy = weights @ (blink.filter @ data) ** 2 * _INDEPENDENT / channels.sfreq
+        band = channels.band(low, _UPPER_EDGE)
+        noise = (band.data**2).mean(axis=0) @ blink.quiet / blink.quiet.sum()
+        energy = (
+            weights
+            @ band.mixed(blink.filter).data[0] ** 2
+            * _INDEPENDENT
+            / channels.sfreq
+        )
         errors.append(np.sqrt(noise / energy) / np.abs(blink.map).max())
     low = float(np.interp(_MAX_ERROR, np.maximum.accumulate(errors), _LOWER_EDGES))
-    return channels.band(low, _UPPER_EDGE).data
+    return channels.band(low, _UPPER_EDGE).data.astype(float)

@@ -6,7 +6,7 @@ Berg P, Scherg M (1994). A multiple source approach to the correction of eye art
 Electroencephalogr Clin Neurophysiol 90:229-241.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -14,7 +14,8 @@ from itertools import compress
 import numpy as np
 
 from ...._dsp.evoked import without_evoked
-from ...._dsp.profile import below_brain, brain_spectrum
+from ...._dsp.peaks import quantile
+from ...._dsp.profile import Profile, below_brain, brain_spectrum
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import SpatialFilters, covariance, least_leak, whitening
 from ...._dsp.wiener import Rule
@@ -48,16 +49,22 @@ def detect(context: Context) -> Detection:
             "Set a montage, or name a channel beside the eyes with eog="
         )
     block = context.as_block(_FAST_RATE)
-    data = block.data.like(block.data.data / context.scales[:, np.newaxis])
+    data = _coarse(context.data)
+    data = data.like(data.data.copy())  # with the eyes still in
     findings, courses, spared = [], [], []
     for head in heads:
-        view, guesses = _view(context, head, data.like(data.data[head.rows]))
+        view, guesses = _view(context, head, own := data.like(data.data[head.rows]))
         events, spans = brain_events(block, head, data, guesses)
         brain, other = (1.0 * view.slow.mask_of(x) for x in (spans_of(events), spans))
         view = replace(view, brain=brain, other=other)
         spared += events
-        for source, spatial in find_eyes(view, guesses):
-            if found := _finding(context, block, head, data, view, source, spatial):
+        if not (eyes := find_eyes(view, guesses)):
+            continue
+        fast = own.band(_CROSSOVER[1], _RULE.fmax)
+        white = whitening(covariance(fast.data), _INDEPENDENT * fast.duration)
+        adjust = partial(below_brain, brain=brain_spectrum(context.data))
+        for eye in eyes:
+            if found := _finding(context, block, head, view, white, adjust, *eye):
                 findings.append(found[0])
                 courses.append(found[1])
     return Detection(findings, [], partial(_attribute, findings, courses), spared)
@@ -89,6 +96,7 @@ def _coarse(data: Segments) -> Segments:
 def _view(context: Context, head: Head, data: Segments) -> tuple[View, np.ndarray]:
     """Return a head's slow waves, and first guesses at the filters of its eyes."""
     slow, n = slow_part(data), len(context.scales)
+    slow = slow.like(slow.data.astype(float))
     eog = slow_part(_coarse(context.read(context.leads["eog"]))).data
 
     def misfit(values: np.ndarray) -> float:
@@ -124,8 +132,8 @@ def brain_events(
     events: list[Event] = []
     sure = [np.inf]
     for guess in guesses:
-        course = data.like(head.spread(guess, len(data.data)) @ data.data)
-        usual = 2.2 * np.quantile(course.like(course.data**2).smoothed(0.2).data, 0.25)
+        course = data.mixed(head.spread(guess, len(data.data)))
+        usual = 2.2 * quantile(course.like(course.data**2).smoothed(0.2).data[0], 0.25)
         peaks = Peaks.of(course, THRESHOLDS.active[0] * usual)
         met = screen(block, course, course, peaks, SLOW, CASE, suspicion)
         # A blink also shows in the guess for sideways, with a poorer map.
@@ -146,8 +154,9 @@ def _finding(
     context: Context,
     block: Block,
     head: Head,
-    data: Segments,
     view: View,
+    white: SpatialFilters,
+    adjust: Callable[[Profile], Profile],
     source: Source,
     spatial: SpatialFilters,
 ) -> tuple[Finding, np.ndarray] | None:
@@ -160,8 +169,6 @@ def _finding(
         and context.judge.weigh(values, CASE).evidence[0] + doubt < 0
     ):
         return None
-    fast = data.like(data.data[head.rows]).band(_CROSSOVER[1], _RULE.fmax)
-    white = whitening(covariance(fast.data), _INDEPENDENT * fast.duration)
     second = head.spread(least_leak(spatial.maps, white).filters.T, n).T
     spatial = SpatialFilters(
         head.spread(spatial.filters.T, n).T, head.spread(spatial.maps, n)
@@ -171,7 +178,6 @@ def _finding(
     rule = _RULE._replace(
         present=(sooner * _RULE.present[0], sooner * _RULE.present[1])
     )
-    adjust = partial(below_brain, brain=brain_spectrum(context.data))
     params = bursts.measure(context, spatial, rule, adjust, (second, _CROSSOVER))
     judged = partial(judge_events, params["maps"][:, :1])
     part = block.data.like(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...._dsp.gains import ramp
+from ...._dsp.peaks import quantile
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import SpatialFilters, covariance, whitening
 from .thresholds import THRESHOLDS
@@ -149,17 +150,17 @@ class Source:
 def measure_source(view: View, weights: np.ndarray, free: np.ndarray) -> Source:
     """Measure what a spatial filter passes, at the times that are ``free``."""
     course = weights @ view.slow.data
-    power = _relative_power(view, weights, free)
+    power = _relative_power(view, weights, course, free)
     on = ramp(power, *THRESHOLDS.active) * free * (1 - view.brain)
     reach = _SACCADE if view.is_slope else _BLINK
     quiet = 1 - view.slow.like(ramp(power, *THRESHOLDS.quiet)).widened(reach).data[0]
     if not len(used := np.flatnonzero(on > 0.01)):
         return Source(np.zeros(len(weights)), weights, on, quiet, view.is_slope)
-    burst = float(np.quantile(power[used], 0.75))
+    burst = float(quantile(power[used], 0.75))
     # Moments count alike beyond the size of a usual one, so no single jolt decides.
     root = np.sqrt(on[used] / np.maximum(power[used] / burst, 1))
-    own, channels = course[used] * root, view.unlocked[:, used] * root
-    unlocked, locked = weights @ channels, view.slow.data[:, used] @ (own * root)
+    own, channels = course[used] * root, view.unlocked.take(used, axis=1) * root
+    unlocked, locked = weights @ channels, view.slow.data.take(used, 1) @ (own * root)
     values = channels @ unlocked + _LOCKED_WEIGHT * locked
     values /= unlocked @ unlocked + _LOCKED_WEIGHT * (own @ own)
     return Source(
@@ -175,13 +176,15 @@ def measure_source(view: View, weights: np.ndarray, free: np.ndarray) -> Source:
     )
 
 
-def _relative_power(view: View, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _relative_power(
+    view: View, weights: np.ndarray, course: np.ndarray, free: np.ndarray
+) -> np.ndarray:
     """Return the smoothed power that a filter passes, over that while the eyes rest."""
-    squares = view.slow.like((weights @ view.slow.data) ** 2)
+    squares = view.slow.like(course**2)
     power = squares.smoothed(_SACCADE if view.is_slope else _BLINK).data[0]
     usable = power[free >= min(free.max(), 0.5)]
     # The factors take a quantile of smoothed Gaussian power to its mean.
-    level = max(2.2 * np.quantile(usable, 0.25), 1e-12 * usable.max(), 1e-300)
+    level = max(2.2 * quantile(usable, 0.25), 1e-12 * usable.max(), 1e-300)
     if view.is_slope:
         around = ndimage.median_filter(power, int(_SURROUND * squares.sfreq) | 1)
         return power / np.maximum(1.3 * around, level)
