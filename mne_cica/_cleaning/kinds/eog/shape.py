@@ -1,10 +1,11 @@
 """Whether an event in an ocular source is shaped like a blink or a glance."""
 
 import numpy as np
+from scipy import ndimage
 
 from ...._dsp.gains import ramp
-from ...._dsp.segments import Segments
-from .thresholds import THRESHOLDS
+from ...._dsp.segments import Segments, runs
+from .thresholds import GAZE, THRESHOLDS
 
 # Shapes are read at this rate, in this band (Hz), over these seconds on each side.
 _RATE, _BAND, _REACH = 80.0, (1.0, 15.0), 0.6
@@ -15,6 +16,8 @@ _SHARP = 11.0
 # The seconds from a peak in which its steepest point lies, and those from that point
 # at which the levels before and after it are read.
 _STEEPEST, _LEVELS = 0.2, (0.05, 0.11)
+# The seconds over which a slope's power is smoothed, and those around it.
+_STEP, _AROUND = 0.07, 1.2
 
 
 def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
@@ -25,10 +28,8 @@ def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
     """
     whole = course.decimated(_RATE).above(_BAND[0])
     coarse = whole.band(0, _BAND[1])
-    centres = coarse.samples_at(course.times(samples))[0][:, np.newaxis]
-    first = coarse.starts[piece := coarse.piece_of(centres)]
-    where = centres + np.arange(-(reach := round(_REACH * coarse.sfreq)), reach + 1)
-    where = where.clip(first, first + coarse.lengths[piece] - 1)
+    where = _windows(coarse, coarse.samples_at(course.times(samples))[0])
+    reach = where.shape[1] // 2
     waves, upper = coarse.data[0, where], coarse.band(*_UPPER).data[0, where]
     spike = ramp(_persistence(waves, coarse.sfreq), *THRESHOLDS.persistence[::-1])
     near = where[
@@ -40,6 +41,32 @@ def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
     spike *= ramp(fast / (every + 1e-300), *THRESHOLDS.sharpness)
     unlike = np.array([spike, _swing(waves, upper)]).T * THRESHOLDS.misshapen
     return THRESHOLDS.suspicion - unlike.max(axis=1)
+
+
+def steepness(courses: Segments) -> tuple[np.ndarray, np.ndarray]:
+    """Return the power of each row's slope, and that over the power around it."""
+    slopes = courses.map(lambda x: np.diff(x, prepend=x[..., :1]) ** 2)
+    power, size = slopes.smoothed(_STEP).data, int(_AROUND * courses.sfreq) | 1
+    around = np.array([ndimage.median_filter(row, size) for row in power])
+    return power, power / (around.clip(np.median(around, axis=1)[:, None]) + 1e-300)
+
+
+def steps_and_spikes(
+    course: Segments, level: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times of steep moments after which a course stays, and is back."""
+    samples = runs(level > GAZE.step).sum(axis=1) // 2
+    kept = _persistence(course.data[0, _windows(course, samples)], course.sfreq)
+    back, stays = GAZE.persistence
+    return course.times(samples[kept > stays]), course.times(samples[kept < back])
+
+
+def _windows(course: Segments, samples: np.ndarray) -> np.ndarray:
+    """Return the samples around each of some, within its segment."""
+    first = course.starts[piece := course.piece_of(samples[:, np.newaxis])]
+    reach = round(_REACH * course.sfreq)
+    where = samples[:, np.newaxis] + np.arange(-reach, reach + 1)
+    return where.clip(first, first + course.lengths[piece] - 1)
 
 
 def _persistence(waves: np.ndarray, rate: float) -> np.ndarray:

@@ -71,3 +71,76 @@ class Thresholds:
 
 
 THRESHOLDS = Thresholds()
+
+
+@dataclass(frozen=True)
+class GazeThresholds:
+    """Powers are multiples of that of the brain in a source.
+
+    Attributes
+    ----------
+    band : (float, float)
+        Where gaze is removed, in Hz. Below lies the drift of the electrodes.
+    upto : (float, float)
+        The frequency up to which it goes whole, without saccades and with them.
+    excess : (float, float)
+        The powers of those slowest waves over which their subtraction fades in.
+    present : (float, float)
+        The same for the faster ones, moment by moment.
+    most_leak : float
+        The most power that the brain has in a source, over what its rhythms lead one
+        to expect. Eyes that never rest would otherwise pass for it.
+    event : (float, float)
+        The power from which a moment is judged as an event, for the slowest waves and
+        for the others.
+    steepest : float
+        The share of the time in which a source changes fastest.
+    step : float
+        The power of a slope, over that around it, in a step or a spike.
+    steps : (int, int, float)
+        The steps that show eyes in motion, those that give their map, and the least of
+        the former in a second.
+    persistence : (float, float)
+        The share of its change that a spike keeps after 80 ms, at most, and a step.
+    spike : (float, float)
+        The seconds around a spike that a line bridges.
+    least_share : float
+        A source of which less than this would go is not worth a finding.
+    misfit : (float, float)
+        The share of a map that the eyes may leave unexplained, for up and down and for
+        sideways. Beyond it the source stays.
+    surrogate : (float, float)
+        The weight of the model's cortex beside the data's covariance, in the filters
+        for the slowest waves and for the others.
+    error : float
+        The weight of each channel's own noise in that model.
+    controls : int
+        So many places of that cortex show how the brain's spectrum rises towards 0 Hz.
+    spared : float
+        The weight in that covariance of the events that the judge left to the brain.
+    suspicion : float
+        The evidence for the eyes in a source's spectrum. Rhythmic delta has it too.
+        Saccades double it.
+    """
+
+    band: tuple[float, float] = (0.03, 7.0)
+    upto: tuple[float, float] = (0.7, 1.3)
+    excess: tuple[float, float] = (3.0, 5.0)
+    present: tuple[float, float] = (2.0, 4.0)
+    most_leak: float = 8.0
+    event: tuple[float, float] = (20.0, 6.0)
+    steepest: float = 0.02
+    step: float = 8.0
+    steps: tuple[int, int, float] = (4, 12, 0.015)
+    persistence: tuple[float, float] = (0.4, 0.5)
+    spike: tuple[float, float] = (-0.2, 0.5)
+    least_share: float = 0.1
+    misfit: tuple[float, float] = (0.1, 0.2)
+    surrogate: tuple[float, float] = (8.0, 0.05)
+    error: float = 0.5
+    controls: int = 20
+    spared: float = 10.0
+    suspicion: float = 0.3
+
+
+GAZE = GazeThresholds()
