@@ -91,9 +91,9 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
     """Measure the eyes of one head in the scaled channels."""
     n, slow = len(context.scales), whole.like(whole.data[head.rows]).decimated(RATE)
 
-    def is_ocular(maps: np.ndarray) -> np.ndarray:
+    def misfit(maps: np.ndarray) -> np.ndarray:
         seen = head.spread(maps, n) * context.scales[:, np.newaxis]
-        return context.judge.misfit(seen, CASE.rivals) < GAZE.misfit
+        return context.judge.misfit(seen, CASE.rivals)
 
     guesses = head.filters()[:2]
     events, spans = brain_events(
@@ -115,19 +115,18 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
 
     maps = head.maps[0] / np.linalg.norm(head.maps[0], axis=0).clip(1e-300)
     at_steps, steps = _at_steps(
-        slow.band(0, EDGES[-1][0]), guesses, maps, robust, free, is_ocular
+        slow.band(0, EDGES[-1][0]), guesses, maps, robust, free, misfit
     )
-    # Steps show the map for sideways best. Those for up and down are mostly blinks.
-    stepping = steps >= max(GAZE.steps[0], GAZE.steps[2] * slow.duration)
-    measured, fixed = stepping.copy(), (steps >= GAZE.steps[1]) & [False, True]
-    maps[:, fixed], cov = at_steps[:, fixed], silent + model
+    # Saccades show a map that no other replaces unless it is more like the eyes'. The
+    # steps for up and down are mostly blinks.
+    stepping = steps >= max(GAZE.steps[0], GAZE.steps[1] * slow.duration)
+    measured, saccades = stepping.copy(), stepping & [False, True]
+    maps[:, saccades], cov = at_steps[:, saccades], silent + model
+    most = np.where(saccades, misfit(at_steps), GAZE.misfit)
     for turn in range(_N_ITER + 1):
         keen = least_leak(maps, whitening(cov + prior, np.inf)).filters
         power = local_power(slow, courses := keen @ bands)
-        leaks = np.minimum(
-            _QUARTILE * np.quantile(power, 0.25, axis=2),
-            GAZE.most_leak * np.diag(keen @ silent @ keen.T),
-        ).clip(1e-300)
+        leaks = _QUARTILE * np.quantile(power, 0.25, axis=2) + 1e-300
         if turn == _N_ITER:
             break
         levels = power / leaks[..., np.newaxis]
@@ -140,7 +139,7 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
         ridge = np.diag(_PRIOR_SAMPLES * leaks.mean(axis=0))
         found = (bands @ weighted).sum(axis=0) + maps @ ridge
         found = found @ np.linalg.pinv((courses @ weighted).sum(axis=0) + ridge)
-        better = is_ocular(found) & ~fixed
+        better = misfit(found) < most
         maps[:, better], measured = found[:, better], measured | better
 
     filters = least_leak(maps, robust).filters
@@ -157,7 +156,7 @@ def _at_steps(
     maps: np.ndarray,
     white: SpatialFilters,
     free: np.ndarray,
-    is_ocular: Callable[[np.ndarray], np.ndarray],
+    misfit: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the maps of the steepest moments, and how many are clear steps."""
     slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1])).data
@@ -171,7 +170,7 @@ def _at_steps(
         weights = guesses @ slopes * (levels > least) / (levels / least / 4).clip(1)
         found = slopes @ weights.T
         found /= np.linalg.norm(found, axis=0) + 1e-300
-        for k in np.flatnonzero(better := is_ocular(found)):
+        for k in np.flatnonzero(better := misfit(found) < GAZE.misfit):
             steps[k] = len(steps_and_spikes(slow.like(courses.data[k]), levels[k])[0])
         maps[:, better] = found[:, better]
         guesses = np.where(better[:, None], least_leak(maps, white).filters, guesses)

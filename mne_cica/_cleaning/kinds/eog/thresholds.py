@@ -87,9 +87,6 @@ class GazeThresholds:
         The powers of those slowest waves over which their subtraction fades in.
     present : (float, float)
         The same for the faster ones, moment by moment.
-    most_leak : float
-        The most power that the brain has in a source, over what its rhythms lead one
-        to expect. Eyes that never rest would otherwise pass for it.
     event : (float, float)
         The power from which a moment is judged as an event, for the slowest waves and
         for the others.
@@ -97,9 +94,8 @@ class GazeThresholds:
         The share of the time in which a source changes fastest.
     step : float
         The power of a slope, over that around it, in a step or a spike.
-    steps : (int, int, float)
-        The steps that show eyes in motion, those that give their map, and the least of
-        the former in a second.
+    steps : (int, float)
+        The steps that show eyes in motion: in all, and in a second.
     persistence : (float, float)
         The share of its change that a spike keeps after 80 ms, at most, and a step.
     spike : (float, float)
@@ -127,15 +123,14 @@ class GazeThresholds:
     upto: tuple[float, float] = (0.7, 1.3)
     excess: tuple[float, float] = (3.0, 5.0)
     present: tuple[float, float] = (2.0, 4.0)
-    most_leak: float = 8.0
     event: tuple[float, float] = (20.0, 6.0)
     steepest: float = 0.02
-    step: float = 8.0
-    steps: tuple[int, int, float] = (4, 12, 0.015)
+    step: float = 10.0
+    steps: tuple[int, float] = (4, 0.015)
     persistence: tuple[float, float] = (0.4, 0.5)
     spike: tuple[float, float] = (-0.2, 0.5)
     least_share: float = 0.1
-    misfit: tuple[float, float] = (0.1, 0.2)
+    misfit: tuple[float, float] = (0.07, 0.16)
     surrogate: tuple[float, float] = (8.0, 0.05)
     error: float = 0.5
     controls: int = 20
