@@ -69,7 +69,7 @@ class Thresholds:
 
 
 THRESHOLDS = Thresholds()
-_CASE = Case((), unexplained=THRESHOLDS.unexplained, widespread=True)
+_CASE = Case(("electrode",), unexplained=THRESHOLDS.unexplained, widespread=True)
 # The directions of a frame are measured with its neighbours, at this weight.
 _NEIGHBOURS = 0.5
 # A frame's surroundings, in seconds, and the correlation of maps that are the same.

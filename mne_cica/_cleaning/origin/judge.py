@@ -154,6 +154,15 @@ class Judge:
             matrix[sensors.rows] = sensors.projector @ matrix[sensors.rows]
         return matrix
 
+    @cached_property
+    def surrogate(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance that all of cortex gives, and that of the references."""
+        model, common = np.zeros((2, *2 * [len(self._scales)]))
+        for space in self.spaces:
+            own = np.ix_(space.sensors.rows, space.sensors.rows)
+            model[own], common[own] = space.spread, space.sensors.referenced
+        return model, common
+
     @property
     def is_inside(self) -> bool:
         """Whether any electrode lies inside the skull."""

@@ -107,7 +107,8 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
     sizes = _usual_power(np.array([*bands, fast]))
     bands /= np.sqrt(sizes[:-1, np.newaxis, np.newaxis])
     joined, silent = np.hstack(list(bands)), covariance(fast) / sizes[-1]
-    model, common = _surrogate(context, head)
+    model, common = (x[np.ix_(head.rows, head.rows)] for x in context.judge.surrogate)
+    model += GAZE.error * np.eye(len(model))
     # The reference is unknown to the model, so no filter may pass what all share.
     prior = 100 * common + GAZE.spared * head.cortical / sizes[:-1].sum()
     cov = covariance(joined, np.tile(1 + spared, len(bands)))
@@ -199,13 +200,3 @@ def _usual_power(bands: np.ndarray) -> np.ndarray:
     apart = bands[..., ::4] - np.median(bands[..., ::4], axis=1, keepdims=True)
     apart = apart if bands.shape[1] > 3 else bands
     return np.median(1.48 * np.median(np.abs(apart), axis=2), axis=1) ** 2 + 1e-300
-
-
-def _surrogate(context: Context, head: Head) -> tuple[np.ndarray, np.ndarray]:
-    """Return the covariance of the model's cortex and noise, and of the reference."""
-    model, common = np.zeros((2, *2 * [len(context.scales)]))
-    for space in context.judge.spaces:
-        own = np.ix_(space.sensors.rows, space.sensors.rows)
-        model[own], common[own] = space.spread, space.sensors.referenced
-    own = np.ix_(head.rows, head.rows)
-    return model[own] + GAZE.error * np.eye(len(head.rows)), common[own]

@@ -1,4 +1,4 @@
-"""Steady muscle tension: sources whose spectrum stays level where the brain's falls.
+"""Steady muscle tension: sources whose spectrum falls less than the brain's does.
 
 References
 ----------
@@ -38,30 +38,39 @@ class Thresholds:
     ----------
     fmin : float
         It is removed from this frequency on, in Hz.
-    corner : float
-        The frequency under which the spectrum of muscle is taken to fall away.
-    slope : float
-        The least exponent of a source's spectrum, from 8-18 Hz to 28-70 Hz.
+    excess : float
+        The power of a source from 28 to 50 Hz, over what its waves of 6 to 12 Hz lead
+        one to expect of the brain.
     factor : float
-        Its power above 28 Hz, over that of a usual channel. Amplifier noise is level
-        too, but it is in all channels.
+        Its power there in the nearest channel, over all that a calm channel has.
+        Amplifier noise has an excess too, but it is in all channels.
+    surrogate : float
+        The weight of the model's cortex beside the data's covariance, in the filters.
+    stays : float
+        The share of a source's steady power that is always put down to the brain.
     breadth : float
         Its median power over its mean power there; a gamma rhythm gives less.
     burst : float
         The power over its usual one from which a moment is judged as an event.
+    glimpsed : float
+        The fast power of a channel, over the usual one, at which the user is told.
     """
 
     fmin: float = 12.0
-    corner: float = 22.0
-    slope: float = -0.4
-    factor: float = 4.0
+    excess: float = 3.0
+    surrogate: float = 30.0
+    stays: float = 0.1
+    factor: float = 3.0
     breadth: float = 0.55
     burst: float = 3.0
+    glimpsed: float = 4.0
 
 
 THRESHOLDS = Thresholds()
+# The seconds that show the brain's spectrum well enough.
+_SECONDS = 120.0
 _RULE = Rule(present=(1.2, 2.0), fmin=THRESHOLDS.fmin)
-_LOW, _HIGH, _CROSSOVER = (8.0, 18.0), (CLEAR, 70.0), (CLEAR, CLEAR - 4)
+_LOW, _HIGH, _CROSSOVER = (6.0, 12.0), (CLEAR, 50.0), (CLEAR, CLEAR - 4)
 
 
 def detect(context: Context) -> Detection:
@@ -71,21 +80,24 @@ def detect(context: Context) -> Detection:
         band.above(context.data, CLEAR),
         context.data.band(THRESHOLDS.fmin, CLEAR),
     )
-    spatial, slopes, sizes = _sources(context, band, covariance(fast.data))
+    brain = _calm_spectrum(context)
+    spatial, excess, sizes = _sources(context, band, covariance(fast.data), brain)
     maps = spatial.maps * context.scales[:, np.newaxis]
     odds = context.judge.weigh(maps, CASE).evidence + suspicion_of(sizes, context)
-    white = whitening(covariance(rhythms.data), CLEAR * rhythms.duration)
+    white = [_against_cortex(context, covariance(x.data)) for x in (fast, rhythms)]
 
     def finding(rows: np.ndarray) -> Finding:
-        own = spatial.select(rows)
-        second = least_leak(own.maps, white).filters, _CROSSOVER
-        params = bursts.measure(context, own, _RULE, partial(_as_muscle, band), second)
+        own, lower = (least_leak(spatial.maps[:, rows], x) for x in white)
+        second = lower.filters, _CROSSOVER
+        params = bursts.measure(
+            context, own, _RULE, partial(_as_muscle, band, brain), second
+        )
         sources = f"{len(rows)} steady source{'s' * (len(rows) > 1)}"
         return Finding(
             NO_COMPONENT,
             "tension",
             ((THRESHOLDS.fmin, np.inf),),
-            f"{sources} of broadband power, spectral slope {slopes[rows[0]]:+.1f}",
+            f"{sources} of broadband power, at {excess[rows[0]]:.0f} times the brain's",
             float(
                 np.mean(params["rise"] / (1 + params["rise"]), where=params["rise"] > 0)
             ),
@@ -103,7 +115,7 @@ def detect(context: Context) -> Detection:
 def glimpse(context: Context) -> str:
     """Say where tension seems to be, going by the background alone."""
     middle, fast = (np.diag(context.background.of(band)) for band in (MIDDLE, FAST))
-    tense = (fast > THRESHOLDS.factor * np.median(fast)) & (fast > 2 * middle)
+    tense = (fast > THRESHOLDS.glimpsed * np.median(fast)) & (fast > 2 * middle)
     if context.judge.is_inside or not tense.any():
         return ""
     names = [
@@ -133,34 +145,48 @@ def _judge_events(
 
 
 def _sources(
-    context: Context, band: Band, cov: np.ndarray
+    context: Context, band: Band, cov: np.ndarray, brain: np.ndarray
 ) -> tuple[SpatialFilters, np.ndarray, np.ndarray]:
-    """Return the steady sources with muscle's spectrum, their slopes and amplitudes."""
-    usual, rhythms = np.median(np.diag(cov)), context.background.of(MIDDLE)
+    """Return the steady sources with muscle's spectrum, their excess and amplitude."""
+    usual, rhythms = np.quantile(np.diag(cov), 0.25), context.background.of(MIDDLE)
     # The brain's fast waves have the maps of its rhythms, and amplifier noise is even.
     expected = usual * (rhythms / np.median(np.diag(rhythms)) + 0.3 * np.eye(len(cov)))
     _, found = rising(cov, whitening(expected, np.inf))
-    found = found.select(np.arange(max(len(cov) // 3, 1)))
-    powers = np.einsum("sc,cd,sd->s", found.filters, cov, found.filters)
+    found = found.select(np.arange(max(len(cov) // 2, 1)))
     freqs, spectra = frame_power(context.sources(found), 600)
-    spectra = least_power(spectra)
-    low = (freqs >= _LOW[0]) & (freqs <= _LOW[1])
-    high = _upper(freqs, band)
-    ratios = spectra[:, high].mean(axis=1) / spectra[:, low].mean(axis=1)
-    slopes = np.log(ratios) / np.log(freqs[high].mean() / freqs[low].mean())
-    steady = np.minimum(
-        powers, 2 * freqs[1] * spectra[:, (freqs >= CLEAR) & band.free].sum(axis=1)
-    )
-    kept = (slopes > THRESHOLDS.slope) & (
-        steady * (found.maps**2).sum(axis=0) > THRESHOLDS.factor * usual
-    )
-    kept &= np.median(spectra[:, high], axis=1) > THRESHOLDS.breadth * spectra[
-        :, high
-    ].mean(axis=1)
-    sizes = np.sqrt(2 * freqs[1] * spectra[:, high].sum(axis=1)) * np.abs(
-        found.maps
-    ).max(axis=0)
-    return found.select(np.flatnonzero(kept)), slopes[kept], sizes[kept]
+    spectra, high = least_power(spectra), _upper(freqs, band)
+    above = spectra / _brain_in(freqs, spectra, brain)
+    excess = np.median(above[:, high], axis=1)
+    peaks = ((found.maps - np.median(found.maps, axis=0)) ** 2).max(axis=0)
+    sizes = peaks * np.median(spectra[:, high] / brain[high], axis=1)
+    kept = (excess > THRESHOLDS.excess) & (sizes > THRESHOLDS.factor)
+    kept &= excess > THRESHOLDS.breadth * above[:, high].mean(axis=1)
+    sizes = np.sqrt(2 * freqs[1] * spectra[:, high].sum(axis=1) * peaks)
+    return found.select(np.flatnonzero(kept)), excess[kept], sizes[kept]
+
+
+def _against_cortex(context: Context, cov: np.ndarray) -> SpatialFilters:
+    """Return a whitening under which filters also reject cortex that is seldom on."""
+    usual = np.median(np.diag(cov - cov.mean()).clip(0))
+    cortex = THRESHOLDS.surrogate * usual * context.judge.surrogate[0]
+    return whitening(cov + cortex, CLEAR * context.data.duration)
+
+
+def _calm_spectrum(context: Context) -> np.ndarray:
+    """Return that of the channels with least muscle, in their calm frames.
+
+    It has passed the same filters as the muscle has.
+    """
+    some = context.data.first(_SECONDS)
+    plain = some.like((context.judge.plain * context.scales).astype("f") @ some.data)
+    spectra = least_power(frame_power(plain, 200)[1])
+    return np.quantile(spectra, 0.25, axis=0) + 1e-300
+
+
+def _brain_in(freqs: np.ndarray, spectra: np.ndarray, brain: np.ndarray) -> np.ndarray:
+    """Return the brain's part of some spectra, going by their slower waves."""
+    low, brain = (freqs >= _LOW[0]) & (freqs <= _LOW[1]), brain[: len(freqs)]
+    return brain * np.median(spectra[:, low] / brain[low], axis=1, keepdims=True)
 
 
 def _upper(freqs: np.ndarray, band: Band) -> np.ndarray:
@@ -168,14 +194,13 @@ def _upper(freqs: np.ndarray, band: Band) -> np.ndarray:
     return inside & band.free if (inside & band.free).any() else inside
 
 
-def _as_muscle(band: Band, profile: Profile) -> Profile:
-    """Count as artefact what has the spectrum of muscle, though it never pauses."""
-    freqs, high = profile.freqs, _upper(profile.freqs, band)
-    shape = (freqs**2 / (freqs**2 + THRESHOLDS.corner**2)) ** 2
-    levels = np.median(profile.background[:, high] / shape[high], axis=1, keepdims=True)
-    # A tenth always stays, so that a rhythm in a source is never wholly muscle.
-    brain = np.maximum(profile.background - levels * shape, 0.1 * profile.background)
-    lowered = profile.lowered_to(np.where(freqs >= THRESHOLDS.fmin, brain, np.inf))
+def _as_muscle(band: Band, brain: np.ndarray, profile: Profile) -> Profile:
+    """Count as artefact what lies above the brain's spectrum, though it never pauses."""
+    freqs = profile.freqs
+    own = _brain_in(freqs, profile.background, brain)
+    # Some always stays, so that a rhythm in a source is never wholly muscle.
+    own = np.maximum(own, THRESHOLDS.stays * profile.background)
+    lowered = profile.lowered_to(np.where(freqs >= THRESHOLDS.fmin, own, np.inf))
     return lowered._replace(rise=lowered.rise * band.free)
 
 
@@ -185,7 +210,8 @@ TENSION = register(
         order=80,
         noun="muscle tension",
         event=(),
-        method="Steady muscle activity was isolated by its level spectrum, and "
+        method="Steady muscle activity was isolated by its excess over the brain's "
+        "spectrum, and "
         "subtracted above 12 Hz with a Wiener gain.",
         references=(
             "Whitham EM, Pope KJ, Fitzgibbon SP, et al. (2007). Scalp electrical "
