@@ -118,7 +118,9 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
     used = np.unique([e.source for e in events if e.fate != "spared"]).astype(int)
     courses = np.zeros((len(used), data.data.shape[1]), np.float32)
     for band in bands if len(used) else ():
-        repair = _repair(band, bands[max(band.band, SLOW)], events, known, lost, block)
+        # Sweat is no reason to touch the faster bands, which may hold a discharge.
+        own = [e for e in events if band.band == SLOWEST or id(e) not in drifts]
+        repair = _repair(band, bands[max(band.band, SLOW)], own, known, lost, block)
         if repair.gains.any():
             courses += bank.expand(band.band, repair.courses(band.frames, used))
     maps = np.hstack(

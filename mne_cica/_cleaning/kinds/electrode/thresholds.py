@@ -34,7 +34,7 @@ class Thresholds:
 
     begins: float = 15.0
     lasts: float = 4.0
-    repaired: tuple[float, float] = (1.5, 4.0)
+    repaired: tuple[float, float] = (2.0, 5.0)
     unjudged: float = 300.0
     alone: float = 0.7
     common: float = 0.95

@@ -66,7 +66,9 @@ def detect(context: Context) -> Detection:
         rows = np.vstack([eyes.keen, eyes.spatial.filters])
         sources = context.data.like(rows @ context.data.data).decimated(RATE)
         keen = sources.like(sources.data[:2])
-        shares = _moving(keen, eyes.leaks).var(axis=1) / (
+        # A spike that comes with a glance would go with it, so then both stay.
+        leaks = eyes.leaks * [[1], [np.inf if eyes.spiking else 1]]
+        shares = _moving(keen, leaks).var(axis=1) / (
             moving_bands(keen).sum(axis=0).var(axis=1) + 1e-300
         )
         saccades = eyes.stepping & [False, True]
@@ -80,7 +82,7 @@ def detect(context: Context) -> Detection:
             "upto": np.take(GAZE.upto, saccades[used]),
             "usual": (1.48 * np.median(np.abs(sources.data[2 + used]), axis=1)) ** 2,
             "keen": eyes.keen[used] / context.scales,
-            "leaks": eyes.leaks[used],
+            "leaks": leaks[used],
         }
         ways = " and ".join(("up and down", "sideways")[k] for k in used)
         findings.append(

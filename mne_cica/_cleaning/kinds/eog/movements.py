@@ -56,6 +56,8 @@ class Movements:
         Filters like the first that look at the cortex, and not at the eyes.
     measured, stepping : ndarray of bool, shape (2,)
         Whether the data gave a map that is the eyes', and whether it has steps.
+    spiking : bool
+        Whether the source for sideways holds about as many spikes as steps, or more.
     """
 
     spatial: SpatialFilters
@@ -64,6 +66,7 @@ class Movements:
     controls: np.ndarray
     measured: np.ndarray
     stepping: np.ndarray
+    spiking: bool
 
 
 def in_band(data: Segments, band: int) -> Segments:
@@ -101,7 +104,7 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
     )
     # A spike is followed by a slow wave, and a map must be free of both.
     free = ~slow.mask_of(spans_of(events) + np.array([-0.1, 0.3]))
-    free &= ~slow.mask_of(around_spikes(slow.mixed(guesses[1:])))
+    free &= ~slow.mask_of(spikes := around_spikes(slow.mixed(guesses[1:])))
     spared = GAZE.spared * slow.mask_of(spans)
     bands, fast = moving_bands(slow), in_band(slow, len(EDGES) - 1).data
     sizes = _usual_power(np.array([*bands, fast]))
@@ -148,7 +151,9 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
     controls = controls @ robust.filters @ (np.eye(len(maps)) - maps @ filters)
     filters, keen, controls = (head.spread(x.T, n).T for x in (filters, keen, controls))
     spatial = SpatialFilters(filters, head.spread(maps, n))
-    return Movements(spatial, keen, leaks.T * sizes[:-1], controls, measured, stepping)
+    spiking = len(spikes) >= max(GAZE.steps[0], steps[1] / 2)
+    leaks = leaks.T * sizes[:-1]
+    return Movements(spatial, keen, leaks, controls, measured, stepping, spiking)
 
 
 def _at_steps(

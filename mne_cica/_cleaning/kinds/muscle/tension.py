@@ -195,7 +195,7 @@ def _upper(freqs: np.ndarray, band: Band) -> np.ndarray:
 
 
 def _as_muscle(band: Band, brain: np.ndarray, profile: Profile) -> Profile:
-    """Count as artefact what lies above the brain's spectrum, though it never pauses."""
+    """Count what lies above the brain's spectrum as artefact, though it is steady."""
     freqs = profile.freqs
     own = _brain_in(freqs, profile.background, brain)
     # Some always stays, so that a rhythm in a source is never wholly muscle.
