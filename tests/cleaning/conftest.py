@@ -136,6 +136,8 @@ def _forward(info, sphere, rays, moments):
 class Person(Scalp):
     """The same with a skull, by MNE's solver, and with more signals and faults."""
 
+    eyes = EYES
+
     def __init__(self, seed=0, sfreq=160.0, seconds=60):
         super().__init__(seed, sfreq, seconds)
         self.parts |= {

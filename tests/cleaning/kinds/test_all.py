@@ -4,8 +4,10 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import signal
 
 from mne_cica import TDSEP, clean, read_ica
+from mne_cica._cleaning.kinds import KINDS
 
 pytestmark = pytest.mark.slow
 # The least dB by which each must fall, counting lost brain signal as error.
@@ -113,3 +115,45 @@ def test_a_steady_component_that_the_user_excludes_goes(person):
     likeness = np.corrcoef(person.parts["tension"][11], sources)[0, 1:]
     ica.exclude = [int(np.abs(likeness).argmax())]
     assert person.removed(ica.apply(raw.copy(), targeted=True), raw, truth) > 10
+
+
+def test_tension_behind_a_gentle_low_pass(person):
+    """Many amplifiers roll off from 30 Hz, so that muscle falls as steeply as EEG."""
+    sos = signal.butter(2, 30, fs=160, output="sos")
+    dirty, truth = (
+        person.raw(*x).apply_function(lambda row: signal.sosfiltfilt(sos, row))
+        for x in ([3 * person.parts["tension"]], [])
+    )
+    assert person.removed(clean(dirty, kinds="tension", rng=0)[0], dirty, truth) > 8
+
+
+def test_smooth_eye_movements_in_both_directions_at_once(person):
+    """They have no steps, and the one seldom comes without the other."""
+    on = person.bumps(person.onsets(3, 7), 0.6)
+    maps = [
+        sum(person.field(eye, np.array(moment)) for eye in person.eyes)
+        for moment in ([0, 0.7, 1], [1, 0, 0])
+    ]
+    eyes = sum(
+        person.source(values / values.max(), 6e-5 * on * person.noise(1, (1, 3))[0])
+        for values in maps
+    )
+    dirty, truth = (person.raw(*x).filter(1, None) for x in ([eyes], []))
+    assert person.removed(clean(dirty, kinds="all", rng=0)[0], dirty, truth) > 6
+
+
+def test_a_jolt_in_one_electrode_that_its_own_kind_has_missed(person, switch):
+    """A shallow dipole fits its map nearly as well as the electrode does."""
+    switch(KINDS["electrode"].thresholds, begins=np.inf)
+    jolt = person.at("O2", 6e-4 * person.rhythm([20.0], 2.0, 0.3))
+    cleaned, _ = clean(raw := person.raw(jolt), kinds="motion", rng=0)
+    assert person.removed(cleaned, raw, person.raw()) > 10
+
+
+def test_a_movement_in_most_directions_is_marked_bad(person):
+    jolt = 2e-4 * person.noise(19, (1, 5)) * person.bumps([30.0], 0.4)
+    raw = person.raw(person.with_leads(jolt), "motion")
+    notes = clean(raw, kinds="motion", rng=0)[1].get_annotations(raw)
+    (bad,) = (note for note in notes if note["description"] == "BAD_motion")
+    assert bad["onset"] < 30 < bad["onset"] + bad["duration"] < 33
+    assert sum(notes.description == "motion") == 3

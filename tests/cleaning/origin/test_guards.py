@@ -153,10 +153,72 @@ def test_the_judge_of_large_waves_that_do_not_repeat(person, blind):
     guarded(person, signal, "motion", kinds="motion", off=lambda: blind(events=True))
 
 
-def test_the_judge_of_slow_frontal_activity(person, blind):
-    course = person.noise(1, (0.3, 1.5))[0]
+def test_the_judge_of_slow_frontal_activity(person, blind, switch):
+    course = person.noise(1, (0.3, 1.0))[0]
     signal = person.source(person.under("Fp1 Fp2 F3 F4", 0.65), 5e-5 * course)
-    guarded(person, signal, kinds="gaze", off=lambda: blind(True, True))
+
+    def off():
+        blind(True, True)
+        switch(KINDS["gaze"].thresholds, misfit=(1, 1))
+
+    guarded(person, signal, kinds="gaze", off=off)
+
+
+def test_spikes_at_the_temple_beside_a_gaze(person, switch):
+    signal = person.source(person.under("F7", 0.72), person.spikes(person.onsets(2, 5)))
+
+    def kept():
+        raws = (person.raw("gaze", size * signal) for size in (1.5e-4, 0))
+        both, alone = (clean(raw, kinds="gaze", rng=0)[0].get_data() for raw in raws)
+        return np.sum((both - alone) * signal[:-2]) / np.sum(signal**2) / 1.5e-4
+
+    share = kept()
+    switch(KINDS["gaze"].thresholds, persistence=(-9, 0.5))
+    assert share > 0.95 and kept() < 0.85
+
+
+def test_the_point_of_a_spike_under_a_tense_muscle(person, switch):
+    spikes = person.spikes(person.onsets(2, 5))
+    signal = person.source(person.under("T8", 0.75), 1e-4 * spikes)
+    point = mne.filter.filter_data(signal, 160, 14, None)
+
+    def kept():
+        cleaned = clean(person.raw("tension", signal), kinds="tension", rng=0)[0]
+        return person.share(cleaned, point) / person.share(person.raw(signal), point)
+
+    share = kept()
+    switch(KINDS["tension"].thresholds, slower=(1e9, 2e9))
+    assert share == pytest.approx(1, abs=0.1) and kept() < 0.6
+
+
+def test_gamma_far_from_a_tense_muscle_under_the_reference(person, switch):
+    tension = person.parts["tension"]
+    tension = person.with_leads(
+        tension[:-2] - 0.5 * tension[person.info.ch_names.index("T8")]
+    )
+    values = person.under("O1 O2", 0.75)
+
+    def lost():
+        (finding,) = clean(person.raw(tension), kinds="tension", rng=0)[1].findings_
+        passed = finding.params["maps"] @ finding.params["filters"] @ values
+        return np.linalg.norm(passed) / np.linalg.norm(values)
+
+    share = lost()
+    switch(KINDS["tension"].thresholds, surrogate=0.0)
+    assert share < 0.12 and lost() > 0.2
+
+
+def test_sweat_is_no_reason_to_repair_a_spike_in_its_channel(person):
+    sweat = person.at("F7", 3e-4 * person.bumps([20, 24, 28, 32], 1.0, [1, -1, 1, -1]))
+    spikes = person.spikes(np.arange(18.0, 40.0, 3.1))
+    signal = person.source(person.under("F7", 0.72), 1.5e-4 * spikes)
+    both, alone = (
+        clean(person.raw(sweat, *x), kinds="electrode", rng=0)[0].get_data()
+        for x in ([signal], [])
+    )
+    assert (alone - person.brain[:-2]).var() < 0.2 * sweat[:-2].var()
+    passed = np.sum((both - alone) * signal[:-2]) / np.sum(signal**2)
+    assert passed > 0.85
 
 
 def test_the_judge_of_steady_gamma(person, blind):

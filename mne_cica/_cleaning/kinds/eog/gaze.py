@@ -112,8 +112,8 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
         bridge(coarse, np.reshape(lost, (-1, 3)))
         for k, leaks in enumerate(params["leaks"]):
             top, least = params["upto"][k], (params["usual"][k], leaks.sum())
-            held = coarse.like(params["held"][k] * coarse.data[k])
-            held = held.filter(partial(ramp, low=top, high=top / 2)).data
+            source = coarse.like(params["held"][k] * coarse.data[k])
+            held = source.filter(partial(ramp, low=top, high=top / 2)).data
             moving = _moving(coarse.like(coarse.data[n + k] - held), leaks[np.newaxis])
             own = coarse.like(np.vstack([held, moving])).interpolated(fine).data
             for row, part, level in zip(

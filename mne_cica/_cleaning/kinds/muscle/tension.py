@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...._dsp.frames import frame_power
+from ...._dsp.gains import ramp
 from ...._dsp.profile import Profile, least_power
 from ...._dsp.segments import Segments
 from ...._dsp.spatial import SpatialFilters, covariance, least_leak, rising, whitening
@@ -52,23 +53,28 @@ class Thresholds:
         Its median power over its mean power there; a gamma rhythm gives less.
     burst : float
         The power over its usual one from which a moment is judged as an event.
+    slower : (float, float)
+        The same for its waves of 3 to 10 Hz, over which the subtraction fades out.
     glimpsed : float
         The fast power of a channel, over the usual one, at which the user is told.
     """
 
     fmin: float = 12.0
     excess: float = 3.0
-    surrogate: float = 30.0
+    surrogate: float = 20.0
     stays: float = 0.1
     factor: float = 3.0
     breadth: float = 0.55
     burst: float = 3.0
+    slower: tuple[float, float] = (5.0, 12.0)
     glimpsed: float = 4.0
 
 
 THRESHOLDS = Thresholds()
 # The seconds that show the brain's spectrum well enough.
 _SECONDS = 120.0
+# The band of a spike's slower waves in Hz, and its seconds.
+_SLOWER, _SPIKE = (3.0, 10.0), 0.1
 _RULE = Rule(present=(1.2, 2.0), fmin=THRESHOLDS.fmin)
 _LOW, _HIGH, _CROSSOVER = (6.0, 12.0), (CLEAR, 50.0), (CLEAR, CLEAR - 4)
 
@@ -134,10 +140,13 @@ def _judge_events(
     params: Any, block: Block, index: int, sources: Segments, part: Segments
 ) -> list[Event]:
     """Spare the moments at which a burst of the brain's has leaked into a source."""
-    events = []
-    for k in range(len(part.data)):
+    events, slower = [], block.data.mixed(params["second"]).single().band(*_SLOWER)
+    for k, power in enumerate(slower.like(slower.data**2).smoothed(_SPIKE).data):
         own, known = part.like(part.data[k : k + 1]), params["maps"][:, [k]]
         peaks = Peaks.of(own, THRESHOLDS.burst * np.mean(own.data**2))
+        # A spike has the map of the muscle over it, but has slower waves too.
+        rise = power / (np.median(power[::8]) + 1e-30)
+        own.data[:] *= ramp(rise, *THRESHOLDS.slower[::-1])
         events += screen(
             block, own, own, peaks, FAST, CASE, lambda *_: 0.3, known, whole=False
         )
@@ -168,7 +177,8 @@ def _sources(
 def _against_cortex(context: Context, cov: np.ndarray) -> SpatialFilters:
     """Return a whitening under which filters also reject cortex that is seldom on."""
     usual = np.median(np.diag(cov - cov.mean()).clip(0))
-    cortex = THRESHOLDS.surrogate * usual * context.judge.surrogate[0]
+    model, common = context.judge.surrogate
+    cortex = usual * (THRESHOLDS.surrogate * model + common)
     return whitening(cov + cortex, CLEAR * context.data.duration)
 
 
