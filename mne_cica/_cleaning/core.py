@@ -99,7 +99,8 @@ def clean(
     rng : int | instance of Generator | None
         The seed of the fit. It does not change what targeted subtraction removes.
     n_jobs : int | None
-        The number of threads. The result does not depend on it.
+        The number of threads. The result does not depend on it. They help most with
+        long recordings, of which each takes a block.
     verbose : bool | str | int | None
         The logging level; see :func:`mne.verbose`.
 

@@ -59,9 +59,10 @@ def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
 
 def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:
     """Return a course's map at its usual size; samples with a blink count little."""
-    weights = np.ones(len(course))
+    weights, rows = np.ones(len(course)), rows.astype(float)
+    power = np.einsum("ct,ct->t", rows, rows)
     for _ in range(_N_ITER):
         found = rows @ (weights * course) / (weights @ course**2 + 1e-300)
-        left = ((rows - np.outer(found, course)) ** 2).sum(axis=0)
+        left = (power - course * (2 * found @ rows - found @ found * course)).clip(0)
         weights = 1 / (1 + left / (quantile(left, 0.3) + 1e-300)) ** 2
     return found * np.sqrt(2 * np.mean(course**2))

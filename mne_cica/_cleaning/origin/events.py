@@ -122,16 +122,16 @@ def company(block: Block, course: Segments, samples: np.ndarray) -> np.ndarray:
         * plain
         * block.background.scales
     )
-    usual, shares = usual * block.background.calm, np.zeros(len(samples))
-    for k, (first, last) in enumerate(_windows(data, samples, reach).tolist()):
-        basis = _slow_waves(last - first, data.sfreq)
-        waves, own = (
-            plain @ (data.data[:, first:last] @ basis),
-            course.data[0, first:last] @ basis,
-        )
-        explained = np.vdot(along := waves @ own, along) / (own @ own + 1e-300)
-        others = np.vdot(waves, waves) - explained - _CHANCE * usual * (last - first)
-        shares[k] = max(others, 0) / (explained + 1e-300)
+    limits, shares = _windows(data, samples, reach), np.zeros(len(samples))
+    for length in np.unique(lengths := np.diff(limits)[:, 0]).tolist():
+        basis, firsts = _slow_waves(length, data.sfreq), limits[lengths == length, 0]
+        waves = plain @ np.array([data.data[:, k : k + length] @ basis for k in firsts])
+        own = course.data[0, firsts[:, np.newaxis] + np.arange(length)] @ basis
+        explained = ((waves @ own[..., np.newaxis]) ** 2).sum(axis=(1, 2))
+        explained /= (own**2).sum(axis=1) + 1e-300
+        chance = _CHANCE * usual * block.background.calm * length
+        others = (waves**2).sum(axis=(1, 2)) - explained - chance
+        shares[lengths == length] = others.clip(0) / (explained + 1e-300)
     return shares
 
 

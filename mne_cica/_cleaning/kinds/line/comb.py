@@ -141,7 +141,7 @@ def estimate_comb(
     adaptive = adaptive and len(segments) * n_times >= _MIN_SECONDS * sfreq
     frames, flanks = batch.frames, batch.prepare(lines) if adaptive else None
     drift = np.zeros((len(segments), len(frames.times)))
-    for group in _rounds(lines, frames):
+    for group in (rounds := _rounds(lines, frames)):
         amplitudes = batch.amplitudes(group, total)
         if total is None and flanks and (leader := _leader(lines, sfreq)):
             own = amplitudes if leader in group else batch.amplitudes([leader])
@@ -159,6 +159,8 @@ def estimate_comb(
             part = frames.extend(keep(steady, frames))
             carriers.append(carrier)
             parts.append(weight * turn[:, np.newaxis] * part)
+        if group is rounds[-1]:  # the waveform can have their memory
+            flanks, batch.data = None, batch.data[:0].copy()
         waveform = frames.synthesise(np.array(parts), np.array(carriers))
         total = waveform if total is None else total + waveform
     assert total is not None

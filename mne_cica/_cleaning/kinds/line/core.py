@@ -204,12 +204,16 @@ def _in_parts(
         own = [data[:, part[0] : part[1] + overlap]]
         return estimate_comb(own, sfreq, lines, adaptive)[0]
 
+    def paste(start: int, waveform: np.ndarray) -> None:
+        if start:
+            head = waveform[:, :overlap]
+            head += fade * (out[:, start : start + overlap] - head)
+        out[:, start : start + waveform.shape[1]] = waveform
+
     for some in (parts[k : k + at_once] for k in range(0, count, at_once)):
-        for (start, stop), waveform in zip(some, in_threads(work, some), strict=True):
-            if start:
-                head = waveform[:, :overlap]
-                head += fade * (out[:, start : start + overlap] - head)
-            out[:, start : stop + overlap] = waveform
+        waveforms = in_threads(work, some)
+        for start, _ in some:
+            paste(start, waveforms.pop(0))
 
 
 LINE = register(
