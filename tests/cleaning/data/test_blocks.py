@@ -56,8 +56,8 @@ def test_threads_that_each_take_a_block(complete, monkeypatch):
     for first, second in zip(one[1].findings_, three[1].findings_, strict=True):
         assert_array_equal(first.events, second.events)
     # Cleaning in place must not change what a later block reads.
-    applied = one[1].apply(complete[1].copy(), targeted=True)
-    assert_array_equal(applied.get_data(), one[0].get_data())
+    blocks = one[1]._targets().blocks(Recording.for_model(complete[1], one[1].info))
+    assert_array_equal(np.hstack([data for _, data in blocks]), one[0].get_data())
 
 
 def test_a_block_of_slower_signals_keeps_their_times(person):
