@@ -166,27 +166,7 @@ class Search:
         return data.like(compute_sources(model, Recording(raw, range(len(data.data)))))
 
     def _with_events(self, findings: Sequence[Finding]) -> list[Finding]:
-        """Give each finding its events; one that needs events and has none goes."""
-        result = []
-        for finding in findings:
-            kind, names = KINDS[finding.kind], self.context.info["ch_names"]
-            place = [f for f in findings if f.kind == kind.name].index(finding)
-            rows = {-1, *np.ravel(finding.params.get("rows", place)).tolist()}
-            met = self._log.get(kind.name, [])
-            events = _merged(
-                [e for e in met if e.source in rows and e.fate != "spared"]
-            )
-            if events or not kind.is_dirt:
-                channels = sorted({k for event in events for k in event.channels})
-                count = kind.count(len(events)) if kind.event else ""
-                own = {
-                    "evidence": finding.evidence.replace(EVENTS, count),
-                    "events": np.array([event.peak for event in events]),
-                    "durations": np.array([event.duration for event in events]),
-                    "channels": tuple(names[k] for k in channels),
-                }
-                result.append(replace(finding, **own))  # type: ignore[arg-type]
-        return result
+        return with_events(findings, self._log, self.context.info["ch_names"])
 
     def _look(self, kind: Kind) -> None:
         asked, dead = kind.name in self.kinds, self._dead.get(kind.lead, [])
@@ -238,6 +218,30 @@ class Search:
         return tuple(
             n for n in names if not faults[n] or (given is not None and n in bads)
         )
+
+
+def with_events(
+    findings: Sequence[Finding], log: Log, names: Sequence[str]
+) -> list[Finding]:
+    """Give each finding its events; one that needs events and has none goes."""
+    result = []
+    for finding in findings:
+        kind = KINDS[finding.kind]
+        place = [f for f in findings if f.kind == kind.name].index(finding)
+        rows = {-1, *np.ravel(finding.params.get("rows", place)).tolist()}
+        met = log.get(kind.name, [])
+        events = _merged([e for e in met if e.source in rows and e.fate != "spared"])
+        if events or not kind.is_dirt:
+            channels = sorted({k for event in events for k in event.channels})
+            count = kind.count(len(events)) if kind.event else ""
+            own = {
+                "evidence": finding.evidence.replace(EVENTS, count),
+                "events": np.array([event.peak for event in events]),
+                "durations": np.array([event.duration for event in events]),
+                "channels": tuple(names[k] for k in channels),
+            }
+            result.append(replace(finding, **own))  # type: ignore[arg-type]
+    return result
 
 
 def _merged(events: Sequence[Event]) -> list[Event]:

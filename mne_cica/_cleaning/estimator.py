@@ -34,7 +34,7 @@ from .data.block import Event
 from .data.sample import placed, undropped
 from .deferred import Deferring
 from .description import describe_cleaning
-from .detection import Search
+from .detection import Search, with_events
 from .evidence.figure import plot_evidence
 from .evidence.gather import gather_evidence
 from .evidence.parts import Part, follow
@@ -141,6 +141,15 @@ class CleaningICA(Deferring, BaseICA):
             assert self._background is not None
             record.add_spared(finding, self._background.scales)
         return record
+
+    def _findings_in(self, inst: Fittable) -> list[Finding]:
+        """Return the findings with the events that they have in some data."""
+        if self._background is None:  # a model of release 0.1 lists none anew
+            return self.findings_
+        recording = self._to_follow(inst)
+        with thread_limit(self._n_jobs):
+            log = self._removal(self.findings_).survey(recording)
+        return with_events(self.findings_, log, recording.ch_names)
 
     def _subtract(self, recording: Recording, request: Request) -> None:
         model, findings = self._model, [] if request.only_marked else self.findings_

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from mne.stats.erp import compute_sme
 
+from mne_cica import clean
 from mne_cica._cleaning.findings import ALL_BANDS, Finding
 from mne_cica.metrics import summarize_cleaning
 
@@ -30,9 +31,8 @@ def make(added=0.0, seed=0):
 
 
 def model(kind, bands=ALL_BANDS, events=()):
-    return SimpleNamespace(
-        findings_=[Finding(-1, kind, bands, "", 1, np.array(events))]
-    )
+    findings = [Finding(-1, kind, bands, "", 1, np.array(events))]
+    return SimpleNamespace(_findings_in=lambda inst: findings)
 
 
 @pytest.mark.parametrize(("left", "warns"), [(0, False), (0.03, False), (0.2, True)])
@@ -126,3 +126,13 @@ def test_bad_input():
         summarize_cleaning(raw, raw, reject=2e-4)
     with pytest.raises(TypeError, match="ica must be"):
         summarize_cleaning(raw, raw, ica="model-ica.h5")
+
+
+@pytest.mark.slow
+def test_a_later_run_is_measured_at_its_own_blinks(make_person):
+    people = make_person(0), make_person(1)
+    runs = [person.raw("eog") for person in people]
+    cleaned, ica = clean(runs, kinds="eog", rng=0)
+    (row,) = summarize_cleaning(runs[1], cleaned[1], ica=ica).residuals.itertuples()
+    assert row.n_events == pytest.approx(len(people[1].blink_times), abs=1)
+    assert row.before == pytest.approx(150, rel=0.2) and row.after < 25

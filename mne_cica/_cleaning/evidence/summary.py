@@ -155,8 +155,8 @@ def summarize_cleaning(
         theta (4–8), alpha (8–13), beta (13–30), gamma (30–45) and "high", the rest. A
         band that the data do not resolve is left out.
     ica : instance of SpectralICA | ComplexICA | TDSEP | None
-        The model that found the artefacts in ``before``, to measure what is left of
-        them at their own events and lines.
+        A model that knows the artefacts of ``before``, from these data or another run,
+        to measure what is left of them at their own events and lines.
     reject : dict | None
         The largest peak-to-peak amplitude of a usable trial, by channel type. None is
         ``dict(eeg=200e-6, mag=4e-12, grad=4e-10)``.
@@ -177,12 +177,13 @@ def summarize_cleaning(
     """
     if np.shape(window) != (2,) or not window[0] < window[1]:
         raise ValueError(f"window must be (start, stop) in seconds, got {window!r}.")
-    if ica is not None and not hasattr(ica, "findings_"):
+    if ica is not None and not hasattr(ica, "_findings_in"):
         raise TypeError(f"ica must be a fitted model of mne_cica, got {ica!r}.")
     old = Recording.for_fit(before, picks)
     new = _counterpart(old, after)
     summary = compare(old, new, bands, old.n_times)
-    residuals, left = measure_residuals(old, new, [] if ica is None else ica.findings_)
+    findings = [] if ica is None else ica._findings_in(before)
+    residuals, left = measure_residuals(old, new, findings)
     trials, unequal = measure_trials(old, new, reject, window)
     return replace(summary, residuals=residuals, trials=trials, warnings=left + unequal)
 

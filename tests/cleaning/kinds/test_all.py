@@ -83,6 +83,7 @@ def test_a_channel_that_is_bad_throughout_is_the_users_once_marked(person, marke
         assert_array_equal(cleaned.get_data("Pz"), raw.get_data("Pz"))
     else:
         error = cleaned.get_data("Pz")[0] - person.brain[14]
+        assert error.reshape(12, -1).std(axis=1).max() < person.brain[14].std()
         error = mne.filter.filter_data(error, 160, 1, None)
         assert error.std() < 0.5 * person.brain[14].std()
 

@@ -16,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...._dsp.gains import ramp
-from ...._dsp.segments import runs
+from ...._dsp.segments import Segments, runs, without_end_slopes
 from ...data.background import quiet_covariance, quiet_in
-from ...data.bands import FAST, SLOW, SLOWEST, FilterBank, Frames
+from ...data.bands import EDGES, FAST, SLOW, SLOWEST, FilterBank, Frames
 from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
 from ...data.gaps import bridge
@@ -123,6 +123,9 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
         repair = _repair(band, bands[max(band.band, SLOW)], own, known, lost, block)
         if repair.gains.any():
             courses += bank.expand(band.band, repair.courses(band.frames, used))
+    if lost.any():
+        failed = np.r_[failed, np.flatnonzero(lost)]
+        jumps = np.vstack([jumps, _ends(data.like(data.data[lost]))])
     maps = np.hstack(
         [bands[SLOW].maps[:, used] * scales[:, None], np.eye(len(scales))[:, failed]]
     )
@@ -131,6 +134,16 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
         np.vstack([courses, jumps]),
         _listed(_without_tails(events, drifts), block, bands[SLOW].frames),
     )
+
+
+def _ends(channels: Segments) -> np.ndarray:
+    """Return what the bands lack of some channels, since their end slopes were taken.
+
+    In a channel of noise those are no drift, and would stay as a swing at each end.
+    """
+    reach = round(2 * channels.sfreq)
+    bend = channels.map(lambda x: x - without_end_slopes(x, reach))
+    return bend.filter(lambda freqs: ramp(freqs, *EDGES[SLOWEST])).data
 
 
 def _residuals(
