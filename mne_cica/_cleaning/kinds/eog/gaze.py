@@ -12,6 +12,7 @@ Electroencephalogr Clin Neurophysiol 90:229-241.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,7 @@ from ...data.context import Context
 from ...data.gaps import bridge
 from ...findings import NO_COMPONENT, CannotLook, Finding
 from ...kind import Detection, Kind, register
+from ...origin.cortical import cortical_covariance
 from ...origin.events import Peaks, screen
 from .core import slow_part
 from .heads import CASE, heads_of
@@ -58,8 +60,11 @@ def detect(context: Context) -> Detection:
     whole = whole.like(whole.data / scales)
     unfiltered = context.usable(context.sample.read(RATE).data).above(3 * GAZE.band[0])
     unfiltered = unfiltered.like(unfiltered.data / scales)
-    findings = []
+    # The cortex's large waves show better now that the blinks are gone.
+    frames = context.as_block(_SHAPE_RATE).bank(context.scales).frames(SLOW)
+    cortical, findings = cortical_covariance(frames, context.scales, context.judge), []
     for head in heads:
+        head = replace(head, cortical=cortical[np.ix_(head.rows, head.rows)])
         eyes = measure_movements(context, head, whole)
         held = _held(eyes, unfiltered)
         # What the eyes' own kind has taken counts no longer.

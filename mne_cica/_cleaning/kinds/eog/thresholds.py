@@ -134,7 +134,7 @@ class GazeThresholds:
     surrogate: tuple[float, float] = (8.0, 0.05)
     error: float = 0.5
     controls: int = 20
-    spared: float = 10.0
+    spared: float = 20.0
     suspicion: float = 0.3
 
 
