@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._dsp.gains import ramp
 from ..._dsp.peaks import quantile
 from ..._dsp.spatial import strongest
 from ..data.bands import Frames
@@ -15,6 +16,9 @@ _RECURS, _ALIKE = 4, 0.9
 _SOURCES, _N_ITER = 4, 5
 # Cortex must explain a source's map with this evidence, and leave no more than this.
 _EVIDENCE, _MISFIT = -1.1, 0.05
+# Frontal delta has nearly a blink's map. It gets this evidence for being a rhythm, over
+# these depths of the trough in its autocorrelation.
+_RHYTHM, _SWING = 1.1, (0.52, 0.64)
 
 
 def cortical_covariance(frames: Frames, scales: np.ndarray, judge: Judge) -> np.ndarray:
@@ -27,34 +31,50 @@ def cortical_covariance(frames: Frames, scales: np.ndarray, judge: Judge) -> np.
     # saw.
     seen = np.empty((len(scales), 0))
     for _ in range(0 if judge.cannot else 2):
-        maps = _recurring(frames, plain - seen @ np.linalg.pinv(seen) @ plain)
+        maps, swings = _recurring(frames, plain - seen @ np.linalg.pinv(seen) @ plain)
         if not len(maps):
             break
         verdict = judge.weigh((maps * scales).T, _CASE)
-        cortical = (verdict.evidence < _EVIDENCE) & (verdict.cortex < _MISFIT)
+        evidence = verdict.evidence - _RHYTHM * ramp(swings, *_SWING)
+        cortical = (evidence < _EVIDENCE) & (verdict.cortex < _MISFIT)
         found, seen = np.vstack([found, maps[cortical]]), plain @ maps[:2].T
     return found.T @ found
 
 
-def _recurring(frames: Frames, filters: np.ndarray) -> np.ndarray:
-    """Return the mean maps, (n, n_channels), of frames that are large and alike."""
+def _recurring(frames: Frames, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean maps, (n, n_channels), of frames that are large and alike.
+
+    With them comes how far each one's usual wave swings into its own mirror image.
+    """
     filters = filters.astype(np.float32)
     power = frames.filtered_power(filters).sum(axis=1)
     chosen = np.flatnonzero(power > _LARGE * np.median(power))
     chosen = chosen[:: max(-(-len(chosen) // _MOST), 1)]
     values = filters @ frames.values[chosen]
-    units = (values @ strongest(values.swapaxes(1, 2) @ values))[..., 0]
+    waves = strongest(values.swapaxes(1, 2) @ values)
+    units, each = (values @ waves)[..., 0], _swing(waves[..., 0])
     units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
     likeness = units @ units.T
     alike = np.sign(likeness) * (np.abs(likeness) > _ALIKE)
+    rhythmic = each > np.mean(_SWING)
+    alike *= rhythmic == rhythmic[:, np.newaxis]
     counts, left = np.abs(alike).sum(axis=1), np.ones(len(units), bool)
     means: list[np.ndarray] = []
+    swings = []
     for seed in np.argsort(-counts, kind="stable"):
         if left[seed] and counts[seed] >= _RECURS and len(means) < _SOURCES:
             rows = np.hstack(list(frames.values[chosen[alike[seed] != 0]]))
-            means.append(_regressed(rows, alike[seed] @ units @ filters @ rows))
+            course = alike[seed] @ units @ filters @ rows
+            means.append(_regressed(rows, course))
+            swings.append(np.median(each[alike[seed] != 0]))
             left &= alike[seed] == 0
-    return np.reshape(means, (-1, frames.values.shape[1])).astype(float)
+    return np.reshape(means, (-1, frames.values.shape[1])), np.array(swings)
+
+
+def _swing(waves: np.ndarray) -> np.ndarray:
+    """Return the depth of the trough in each wave's autocorrelation."""
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(waves, 2 * waves.shape[1])) ** 2)
+    return -likeness.min(axis=1) / (likeness[:, 0] + 1e-30)
 
 
 def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pytest
 
 from mne_cica import clean
 from mne_cica._cleaning.kinds import KINDS
+from mne_cica._cleaning.origin import cortical
 
 # Without a guard, cleaning may do anything.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Cleaning added")]
@@ -219,6 +220,24 @@ def test_sweat_is_no_reason_to_repair_a_spike_in_its_channel(person):
     assert (alone - person.brain[:-2]).var() < 0.2 * sweat[:-2].var()
     passed = np.sum((both - alone) * signal[:-2]) / np.sum(signal**2)
     assert passed > 0.85
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_rhythm_of_frontal_delta_among_many_blinks(make_person, monkeypatch, seed):
+    person = make_person(seed, seconds=120)
+    blinks = person.blinks(person.onsets(1, 2.5))
+    delta = 1.2e-4 * person.rhythm(person.onsets(8, 14), 2.2, 0.6)
+    signal = person.source(person.under("Fp1 Fp2 Fp1 Fp2 F3 F4", 0.65), delta)
+    values = signal[:-2, np.abs(delta).argmax()]
+
+    def passed():
+        (finding,) = person.kept(signal, blinks, kinds="eog")[1].findings_
+        taken = finding.params["maps"] @ finding.params["filters"] @ values
+        return np.linalg.norm(taken) / np.linalg.norm(values)
+
+    share = passed()
+    monkeypatch.setattr(cortical, "_RHYTHM", 0.0)
+    assert share < 0.035 and passed() > 1.5 * share
 
 
 def test_the_judge_of_steady_gamma(person, blind):
