@@ -33,7 +33,7 @@ def test_each_event_has_its_kind_and_channels(complete, notes):
     assert covered(notes, "eog", person.blink_times).all()
     assert covered(notes, "motion", person.jolt_times).all()
     times = person.pop_times + 0.05
-    assert np.diff(spans(notes, "motion")).sum() < 6
+    assert np.diff(spans(notes, "motion")).sum() <= 6  # each lasts 2 s, and a frame 1 s
     pops = notes[notes.description == "electrode"]
     assert covered(
         pops[[x == ("P3",) for x in pops.ch_names]], "electrode", times

@@ -8,7 +8,9 @@ import pytest
 
 from mne_cica import clean
 from mne_cica._cleaning.kinds import KINDS
+from mne_cica._cleaning.kinds.electrode.prediction import bad_throughout
 from mne_cica._cleaning.origin import cortical
+from mne_cica._cleaning.origin.judge import Judge
 
 # Without a guard, cleaning may do anything.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Cleaning added")]
@@ -145,6 +147,39 @@ def test_the_judge_of_a_spike_under_one_electrode(person, blind, switch):
         switch(KINDS["electrode"].thresholds, alone=1e-9)
 
     guarded(person, signal, "electrode", kinds="electrode", off=off)
+
+
+def test_the_judge_of_a_channel_over_periodic_discharges(person, switch):
+    """Its neighbours are noisy, and so do not predict it."""
+    values, info = person.under("T7", 0.8), person.raw().info
+    values -= np.median(values)
+    values /= values.max()
+    noise = np.where(values == 1, 1, 1 + 1000 * values**2)
+    judge, units = Judge(info, np.ones(19)), np.ones(19)
+    discharges, loose = (
+        np.diag(noise) + 50 * np.outer(x, x) for x in (values, 2.0 * (values == 1))
+    )
+    k = values.argmax()
+    assert bad_throughout(loose, judge, units)[k]
+    assert not bad_throughout(discharges, judge, units)[k]
+    switch(KINDS["electrode"].thresholds, cortical=(-99, 0))
+    assert bad_throughout(discharges, judge, units)[k]
+
+
+def test_a_glance_stays_where_spikes_could_come_with_it(person, switch):
+    onsets = person.onsets(4, 6)
+    values = sum(person.field(eye, np.array([1, 0, 0])) for eye in person.eyes)
+    sway = person.source(values / values.max(), 1e-4 * person.rhythm(onsets, 1.5, 0.3))
+    times = np.r_[onsets + 2, onsets[:3]]
+    signal = person.source(person.under("F7", 0.72), 1.5e-4 * person.spikes(times))
+
+    def kept():
+        raw = person.raw(sway, signal)
+        return person.share(clean(raw, kinds="gaze", rng=0)[0], sway)
+
+    share = kept()
+    switch(KINDS["gaze"].thresholds, spiking=99.0)
+    assert share > 0.9 and kept() < 0.2
 
 
 def test_the_judge_of_large_waves_that_do_not_repeat(person, blind):

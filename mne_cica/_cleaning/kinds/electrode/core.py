@@ -165,7 +165,7 @@ def _residuals(
             )
     if not block.judge.cannot:
         for cov in covs[SLOW : SLOW + 2]:
-            lost |= bad_throughout(cov, block.judge.types)
+            lost |= bad_throughout(cov, block.judge, block.background.scales)
     covs = [healed(cov, lost, block.judge) for cov in covs]
     covs[SLOWEST], maps = covs[SLOW], fault_maps(covs[SLOW], caps)
     return [Residuals(k, bank.frames(k), covs[k], maps, forced[k]) for k in bands], lost

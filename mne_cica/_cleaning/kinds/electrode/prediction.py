@@ -7,6 +7,7 @@ import numpy as np
 from ...data.background import whitener
 from ...data.bands import Frames
 from ...origin.judge import Judge
+from .faults import CASE
 from .thresholds import THRESHOLDS
 
 # What a head model does not predict of a channel, as a share of its power.
@@ -18,13 +19,18 @@ def unpredicted(cov: np.ndarray) -> np.ndarray:
     return 1 / ((whitener(cov) ** 2).sum(axis=0) + 1e-300)
 
 
-def bad_throughout(cov: np.ndarray, types: np.ndarray) -> np.ndarray:
+def bad_throughout(cov: np.ndarray, judge: Judge, scales: np.ndarray) -> np.ndarray:
     """Return which channels mostly record what no other does, and much of it."""
     own, usual = unpredicted(cov), np.empty(len(cov))
-    for kind in set(types):
-        usual[types == kind] = np.median(own[types == kind])
-    large = own > THRESHOLDS.throughout * usual
-    return large & (own > THRESHOLDS.unpredicted * np.diag(cov))
+    for kind in set(judge.types):
+        usual[judge.types == kind] = np.median(own[judge.types == kind])
+    bad = own > THRESHOLDS.throughout * usual
+    bad &= own > THRESHOLDS.unpredicted * np.diag(cov)
+    if bad.any():  # so does a channel over discharges that never pause
+        maps = scales[:, np.newaxis] * cov @ (judge.plain * scales)[bad].T
+        verdict, (least, most) = judge.weigh(maps, CASE), THRESHOLDS.cortical
+        bad[bad] = (verdict.evidence > least) | (verdict.cortex > most)
+    return bad
 
 
 def healed(cov: np.ndarray, bad: np.ndarray, judge: Judge) -> np.ndarray:

@@ -26,6 +26,9 @@ class Thresholds:
     throughout, unpredicted : float
         A channel is bad throughout if its usual power is so many times that of the
         others, and is this share of all that it records.
+    cortical : (float, float)
+        It is not if its map has less than this evidence, and cortex leaves less than
+        this share.
     most : float
         The share of the channels that can be repaired at once.
     seconds : float
@@ -41,6 +44,7 @@ class Thresholds:
     suspicion: tuple[float, float] = (-0.05, 0.3)
     throughout: float = 12.0
     unpredicted: float = 0.5
+    cortical: tuple[float, float] = (-1.2, 0.04)
     most: float = 0.34
     seconds: float = 20.0
 

@@ -151,7 +151,7 @@ def measure_movements(context: Context, head: Head, whole: Segments) -> Movement
     controls = controls @ robust.filters @ (np.eye(len(maps)) - maps @ filters)
     filters, keen, controls = (head.spread(x.T, n).T for x in (filters, keen, controls))
     spatial = SpatialFilters(filters, head.spread(maps, n))
-    spiking = len(spikes) >= max(GAZE.steps[0], steps[1] / 2)
+    spiking = len(spikes) >= GAZE.spiking * max(2 * GAZE.steps[0], steps[1])
     leaks = leaks.T * sizes[:-1]
     return Movements(spatial, keen, leaks, controls, measured, stepping, spiking)
 

@@ -81,11 +81,9 @@ def detect(context: Context) -> Detection:
         return Detection(spared=spared)
     whole = finding(rows)
     sources = bursts.sources_of(context.data, whole.params, context.scales)
-    part = bursts.part_of(sources, whole.params)
-    context.take_out(spatial.select(rows), part)
-    attribute = partial(
-        _attribute, whole, [evidence[k] for k in rows], band, sources, part
-    )
+    if context.kinds[-1] != MUSCLE.name:  # or else nobody is left to meet it
+        context.take_out(spatial.select(rows), bursts.part_of(sources, whole.params))
+    attribute = partial(_attribute, whole, [evidence[k] for k in rows], band, sources)
     return Detection([whole], spared, attribute)
 
 
@@ -186,9 +184,9 @@ def _attribute(
     evidence: list[Bursts],
     band: Band,
     sources: Segments,
-    part: Segments,
     components: Segments,
 ) -> list[Finding]:
+    part = bursts.part_of(sources, whole.params)
     found, scores = owners(band.above(components, CLEAR).data, part.data)
     findings = []
     for owner in dict.fromkeys(found.tolist()):
