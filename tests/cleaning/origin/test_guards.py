@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_cica import clean
+from mne_cica import clean, read_ica
 from mne_cica._cleaning.kinds import KINDS
 from mne_cica._cleaning.kinds.electrode.prediction import bad_throughout
 from mne_cica._cleaning.origin import cortical
@@ -166,8 +166,8 @@ def test_the_judge_of_a_channel_over_periodic_discharges(person, switch):
     assert bad_throughout(discharges, judge, units)[k]
 
 
-def test_a_glance_stays_where_spikes_could_come_with_it(person, switch):
-    onsets = person.onsets(4, 6)
+def test_a_glance_stays_where_spikes_could_come_with_it(person, switch, tmp_path):
+    onsets, path = person.onsets(4, 6), tmp_path / "a-ica.fif"
     values = sum(person.field(eye, np.array([1, 0, 0])) for eye in person.eyes)
     sway = person.source(values / values.max(), 1e-4 * person.rhythm(onsets, 1.5, 0.3))
     times = np.r_[onsets + 2, onsets[:3]]
@@ -175,7 +175,8 @@ def test_a_glance_stays_where_spikes_could_come_with_it(person, switch):
 
     def kept():
         raw = person.raw(sway, signal)
-        return person.share(clean(raw, kinds="gaze", rng=0)[0], sway)
+        clean(raw, kinds="gaze", rng=0)[1].save(path, overwrite=True)
+        return person.share(read_ica(path).apply(raw, targeted=True), sway)
 
     share = kept()
     switch(KINDS["gaze"].thresholds, spiking=99.0)
