@@ -79,10 +79,11 @@ def _swing(waves: np.ndarray) -> np.ndarray:
 
 def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:
     """Return a course's map at its usual size; samples with a blink count little."""
-    weights, rows = np.ones(len(course)), rows.astype(float)
-    power = np.einsum("ct,ct->t", rows, rows)
+    recorded = rows.any(axis=0)  # a frame at the end of an epoch is half zeros
+    rows, course = rows[:, recorded].astype(float), course[recorded].astype(float)
+    weights, power = np.ones(len(course)), np.einsum("ct,ct->t", rows, rows)
     for _ in range(_N_ITER):
         found = rows @ (weights * course) / (weights @ course**2 + 1e-300)
         left = (power - course * (2 * found @ rows - found @ found * course)).clip(0)
-        weights = 1 / (1 + left / (quantile(left, 0.3) + 1e-300)) ** 2
+        weights = 1 / (1 + left / (quantile(left, 0.3) + 1e-12 * power.max())) ** 2
     return found * np.sqrt(2 * np.mean(course**2))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mne_cica import clean, read_ica
+from mne_cica._cleaning.core import Cleaner
 from mne_cica._cleaning.kinds import KINDS
 from mne_cica._cleaning.kinds.electrode.prediction import bad_throughout
 from mne_cica._cleaning.origin import cortical
@@ -274,6 +275,14 @@ def test_the_rhythm_of_frontal_delta_among_many_blinks(make_person, monkeypatch,
     share = passed()
     monkeypatch.setattr(cortical, "_RHYTHM", 0.0)
     assert share < 0.035 and passed() > 1.5 * share
+
+
+def test_the_large_waves_of_the_cortex_are_known_in_short_epochs(person):
+    values = person.under("Fz Cz F3 F4", 0.6)
+    waves = person.source(values, 2e-4 * person.bumps(person.onsets(3, 5), 0.1))
+    epochs = mne.make_fixed_length_epochs(person.raw(waves), 0.5, preload=True)
+    found = Cleaner([epochs], kinds="eog")._search.context.cortical
+    assert abs(np.corrcoef(np.linalg.eigh(found)[1][:, -1], values)[0, 1]) > 0.98
 
 
 def test_the_judge_of_steady_gamma(person, blind):
