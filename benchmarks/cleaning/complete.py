@@ -16,18 +16,21 @@ PROBE = 0.5  # of the recording's median amplitude
 
 
 def known():
-    """Give the error left in tidy EEG with dirt added, in % of the EEG's power."""
+    """Give the error left in tidy EEG with dirt added, in % of the EEG's power.
+
+    The tidy EEG has some artefacts itself. So the error is also given against what
+    the method makes of that alone.
+    """
     for seed, raw in enumerate(islice(recordings.tidy(), 3)):
         rng, truth = np.random.default_rng(seed), seen(raw.get_data(), raw)
         dirt = {name: make(raw, rng) for name, make in DIRT.items()}
         dirt |= {"all five": sum(dirt.values()), "nothing": 0 * truth}
         for method in chosen(NAMES):
-            yield {"method": method} | {
-                name: 100
-                * np.var(through(method, with_added(raw, added)) - truth)
-                / truth.var()
-                for name, added in dirt.items()
-            }
+            left = {k: through(method, with_added(raw, x)) for k, x in dirt.items()}
+            for name, wanted in ((method, truth), (f"{method}, own", left["nothing"])):
+                yield {"method": name} | {
+                    k: 100 * np.var(x - wanted) / truth.var() for k, x in left.items()
+                }
 
 
 def probed(raws):

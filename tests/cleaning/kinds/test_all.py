@@ -158,3 +158,11 @@ def test_a_movement_in_most_directions_is_marked_bad(person):
     (bad,) = (note for note in notes if note["description"] == "BAD_motion")
     assert bad["onset"] < 30 < bad["onset"] + bad["duration"] < 33
     assert sum(notes.description == "motion") == 3
+
+
+def test_a_gaze_that_is_held_up_and_down(person):
+    steps = person.onsets(1.5, 3)
+    course = person.rng.normal(0, 5e-5, 400)[np.searchsorted(steps, person.times)]
+    values = sum(person.field(eye, np.array([0, 0.7, 1])) for eye in person.eyes)
+    raw = person.raw(person.source(values / values.max(), course))
+    assert person.removed(clean(raw, kinds="gaze", rng=0)[0], raw, person.raw()) > 5

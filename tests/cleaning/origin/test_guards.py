@@ -197,9 +197,24 @@ def test_the_judge_of_slow_frontal_activity(person, blind, switch):
 
     def off():
         blind(True, True)
-        switch(KINDS["gaze"].thresholds, misfit=(1, 1))
+        switch(KINDS["gaze"].thresholds, misfit=(1, 1), upward=0, steps=(0, 0))
 
     guarded(person, signal, kinds="gaze", off=off)
+
+
+def test_blinks_are_no_reason_to_take_slow_frontal_waves(person, switch):
+    """Such as the negativity while a stimulus is awaited."""
+    course = 2e-5 * person.bumps(person.onsets(5, 8), 0.6)
+    signal = person.source(person.under("Fp1 Fp2", 0.55), course)
+
+    def kept():
+        raws = person.raw("eog", signal), person.raw("eog")
+        both, alone = (clean(raw, kinds="all", rng=0)[0].get_data() for raw in raws)
+        return np.sum((both - alone) * signal[:-2]) / np.sum(signal**2)
+
+    share = kept()
+    switch(KINDS["gaze"].thresholds, upward=0.0, steps=(0, 0.0))
+    assert share > 0.95 and kept() < 0.7
 
 
 def test_spikes_at_the_temple_beside_a_gaze(person, switch):

@@ -40,7 +40,7 @@ from .movements import (
     measure_movements,
     moving_bands,
 )
-from .shape import suspicion
+from .shape import held_steps, suspicion
 from .thresholds import GAZE
 
 # The sampling rate at which the shape of an event is read.
@@ -155,7 +155,11 @@ def _held(eyes: Movements, unfiltered: Segments) -> np.ndarray:
     rise = slow / (silent + 1e-300)
     excess = ramp(rise[:2] / (np.median(rise[2:]) + 1e-300), *GAZE.excess)
     # Eyes that make steps hold their gaze in between, however large the drift is.
-    return np.maximum(excess, eyes.stepping)
+    held = np.maximum(excess, eyes.stepping)
+    # Blinks give both signs too, and the filter for up passes slow frontal waves.
+    steps = held_steps(signals.like(signals.data[0]).band(0, EDGES[-1][0]))
+    held[0] *= steps.sum() >= max(GAZE.steps[0], GAZE.upward * len(steps))
+    return held
 
 
 def _evidence(context: Context, whole: Segments, spatial: SpatialFilters) -> np.ndarray:

@@ -16,6 +16,8 @@ _SHARP = 11.0
 # The seconds from a peak in which its steepest point lies, and those from that point
 # at which the levels before and after it are read.
 _STEEPEST, _LEVELS = 0.2, (0.05, 0.11)
+# The seconds at the ends of that reach at which a held gaze is read.
+_HELD = 0.2
 # The seconds over which a slope's power is smoothed, and those around it.
 _STEP, _AROUND = 0.07, 1.2
 
@@ -59,6 +61,14 @@ def steps_and_spikes(
     kept = _persistence(course.data[0, _windows(course, samples)], course.sfreq)
     back, stays = GAZE.persistence
     return course.times(samples[kept > stays]), course.times(samples[kept < back])
+
+
+def held_steps(course: Segments) -> np.ndarray:
+    """Return for each steep moment of an unfiltered row whether it outlasts a blink."""
+    samples = runs(steepness(course)[1][0] > GAZE.step).sum(axis=1) // 2
+    waves, ends = course.data[0, _windows(course, samples)], round(_HELD * course.sfreq)
+    change = np.abs(waves[:, -ends:].mean(axis=1) - waves[:, :ends].mean(axis=1))
+    return change > GAZE.persistence[1] * np.ptp(waves, axis=1)
 
 
 def _windows(course: Segments, samples: np.ndarray) -> np.ndarray:

@@ -100,6 +100,8 @@ class GazeThresholds:
         The share of its change that a spike keeps after 80 ms, at most, and a step.
     spike : (float, float)
         The seconds around a spike that a line bridges.
+    upward : float
+        The share of the steps up and down that must be held, and so be no blinks.
     spiking : float
         The spikes for each step from which the faster movements to the side stay.
     least_share : float
@@ -131,6 +133,7 @@ class GazeThresholds:
     steps: tuple[int, float] = (4, 0.015)
     persistence: tuple[float, float] = (0.4, 0.5)
     spike: tuple[float, float] = (-0.2, 0.5)
+    upward: float = 0.4
     spiking: float = 0.5
     least_share: float = 0.1
     misfit: tuple[float, float] = (0.07, 0.16)
