@@ -27,6 +27,9 @@ _CONTRAST = 1.5
 # One band knows less than the many bins of the first fit, so that stands unless a
 # score test rejects it at this level.
 _LEVEL = 1e-4
+# A lag needs this multiple of that score. The frames of a bursting rhythm are less
+# independent than the test assumes, and give twice as much by chance.
+_SURER = 3.0
 # The share of the shrinkage that holds a filter, the less the higher its score is.
 _HOLD = 0.3
 # A map is expected to take about this share of its size from each other one. Chance
@@ -139,7 +142,7 @@ def _refit(
     column = column / column[k]
     if not lagged[k]:
         standing = np.where(lagged, 0, column.real)
-        lagged[k] = not real and score(column.imag, chance / 2) > critical
+        lagged[k] = not real and score(column.imag, chance / 2) > _SURER * critical
         column = column if lagged[k] else standing
     if score(column, chance) < critical and lagged[k] == fit.lagged[k]:
         column = own

@@ -111,7 +111,6 @@ def test_the_kinds_of_all_and_what_was_spared(complete):
     before, after = curves("tension", "RMS over time")
     assert np.median(before) == pytest.approx(20, rel=0.2)
     assert np.median(after) < 10
-    assert panel(of("gaze"), "RMS over time")
     spared = of("eog: spared")
     assert "left frontal cortex" in spared.get_suptitle().replace("\n", " ")
     stays, _ = curves("eog: spared", "Average of")
@@ -129,3 +128,10 @@ def test_the_findings_of_one_kind_each_show_their_own(scalp):
         for figure in ica.plot_evidence(raw)
     }
     assert titles & {"Fp1", "Fp2"} and titles & {"F7", "F8"}
+
+
+@pytest.mark.slow
+def test_gaze_is_shown_over_time(person):
+    ica = mne_cica.clean(raw := person.raw("gaze"), kinds="gaze", rng=0)[1]
+    (figure,) = ica.plot_evidence(raw, show=False)
+    assert figure.get_label().endswith("gaze") and panel(figure, "RMS over time")

@@ -65,18 +65,15 @@ def test_the_judge_of_ocular_events(person, blind):
 
 
 @pytest.mark.parametrize("shape", ["spike", "rhythm"])
-def test_the_shape_decides_where_the_map_cannot(person, switch, shape):
+def test_the_shape_decides_where_the_map_cannot(person, switch, monkeypatch, shape):
     if shape == "spike":
         course = person.spikes(person.away_from_blinks(person.onsets(2, 4)))
     else:
         course = person.rhythm(person.onsets(6, 10), 2.2, 0.6)
     signal = person.source(person.under("Fp1 Fp2", 0.72), 2e-4 * course)
-    guarded(
-        person,
-        signal,
-        kinds="eog",
-        off=lambda: switch(KINDS["eog"].thresholds, misshapen=(0.0, 0.0)),
-    )
+    monkeypatch.setattr(cortical, "_RHYTHM", 0.0)  # it would keep the rhythm too
+    off = partial(switch, KINDS["eog"].thresholds, misshapen=(0.0, 0.0))
+    guarded(person, signal, kinds="eog", off=off)
 
 
 def test_the_judge_of_periodic_discharges(person, blind, switch):
