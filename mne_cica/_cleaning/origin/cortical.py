@@ -18,7 +18,9 @@ _SOURCES, _N_ITER = 4, 5
 _EVIDENCE, _MISFIT = -1.1, 0.05
 # Frontal delta has nearly a blink's map. It gets this evidence for being a rhythm, over
 # these depths of the trough in its autocorrelation.
-_RHYTHM, _SWING = 1.1, (0.52, 0.64)
+_RHYTHM, _SWING = 0.9, (0.52, 0.64)
+# The smaller peak of a rhythm, over the larger one of the other sign.
+_EVEN = 0.7
 
 
 def cortical_covariance(frames: Frames, scales: np.ndarray, judge: Judge) -> np.ndarray:
@@ -72,9 +74,13 @@ def _recurring(frames: Frames, filters: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _swing(waves: np.ndarray) -> np.ndarray:
-    """Return the depth of the trough in each wave's autocorrelation."""
+    """Return the depth of the trough in each wave's autocorrelation.
+
+    Two blinks in a row have such a trough too, but lie to one side, and get 0.
+    """
     likeness = np.fft.irfft(np.abs(np.fft.rfft(waves, 2 * waves.shape[1])) ** 2)
-    return -likeness.min(axis=1) / (likeness[:, 0] + 1e-30)
+    lesser, greater = np.sort([waves.max(axis=1), -waves.min(axis=1)], axis=0)
+    return -likeness.min(axis=1) / (likeness[:, 0] + 1e-30) * (lesser > _EVEN * greater)
 
 
 def _regressed(rows: np.ndarray, course: np.ndarray) -> np.ndarray:

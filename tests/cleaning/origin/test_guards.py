@@ -289,6 +289,15 @@ def test_the_rhythm_of_frontal_delta_among_many_blinks(make_person, monkeypatch,
     assert share < 0.035 and passed() > 1.5 * share
 
 
+def test_blinks_in_pairs_are_no_rhythm_of_the_cortex(person, monkeypatch):
+    firsts = person.onsets(3, 5)
+    raw = person.raw(person.blinks(np.r_[firsts, firsts + 0.45]))
+    monkeypatch.setattr(cortical, "_RHYTHM", 9.0)  # so that only their shape decides
+    assert not Cleaner([raw], kinds="eog")._search.context.cortical.any()
+    monkeypatch.setattr(cortical, "_EVEN", 0.0)
+    assert Cleaner([raw], kinds="eog")._search.context.cortical.any()
+
+
 def test_the_large_waves_of_the_cortex_are_known_in_short_epochs(person):
     values = person.under("Fz Cz F3 F4", 0.6)
     waves = person.source(values, 2e-4 * person.bumps(person.onsets(3, 5), 0.1))
