@@ -148,9 +148,10 @@ class Search:
         same = context.block.data.sfreq == sample.info["sfreq"] and sample.is_whole
         if highpass == HIGHPASS and (same or not own_rate):
             return partial(self._wrap, context.block.data, highpass)
-        block = sample.read(np.inf if own_rate else RATE, bounded=not own_rate)
+        block = context.equipped(
+            sample.read(np.inf if own_rate else RATE, bounded=not own_rate)
+        )
         block.data = block.data.above(highpass) if highpass else block.data
-        block.background, block.judge = context.background, context.judge
         for name, kind in KINDS.items():
             own = [finding for finding in self.findings if finding.kind == name]
             if kind.before_fit and (own or kind.is_dirt):

@@ -215,6 +215,10 @@ class Segments:
             np.add(full[..., :n], level, out=out)
         return fine.like(data)
 
+    def slopes(self) -> "Segments":
+        """Return the step to each sample from the one before; 0 at a piece's first."""
+        return self.map(lambda block: np.diff(block, prepend=block[..., :1]))
+
     def smoothed(self, seconds: float) -> "Segments":
         """Return the running mean, under a triangle this wide at half height."""
         size = self._odd(seconds)

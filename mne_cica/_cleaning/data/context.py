@@ -120,6 +120,11 @@ class Context:
         data = data.like(data.data * self.scales[:, np.newaxis])
         return Block(data, self.read, self.block.names, self.background, self.judge)
 
+    def equipped(self, block: Block) -> Block:
+        """Give a block the background and the judge, and return it."""
+        block.background, block.judge = self.background, self.judge
+        return block
+
     def doubt(self, kind: str, text: str) -> None:
         """Note why a lead was of no use."""
         self.doubts.setdefault(kind, []).append(text)

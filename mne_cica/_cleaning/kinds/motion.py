@@ -97,14 +97,18 @@ def detect(context: Context) -> Detection:
             "inside the skull, large bursts may be the brain. Leave 'motion' out of "
             "kinds"
         )
-    block = context.block
-    block.background, block.judge = context.background, context.judge
+    block = context.equipped(context.block)
     bank, spans = block.bank(context.scales), [np.empty((0, 2))]
     brain = np.empty((0, 2))
     for band in bank.bands[SLOW : SLOW + 2]:
         frames = bank.frames(band)
         found = _find(
-            frames, band, block.background.of(band), block, THRESHOLDS.misleading, brain
+            frames,
+            band,
+            context.background.of(band),
+            block,
+            THRESHOLDS.misleading,
+            brain,
         )
         brain = np.vstack([brain, _brain_spans(found, frames)])
         misleads = (found.gains > 0.5).any(axis=1) | _is_huge(found, block)

@@ -41,8 +41,7 @@ def detect(context: Context) -> Detection:
             "inside the skull, what one contact alone records may be the brain. Leave "
             "'electrode' out of kinds"
         )
-    block = context.block
-    block.background, block.judge = context.background, context.judge
+    block = context.equipped(context.block)
     block.subtract(correction := _faults(block, "electrode" not in context.kinds))
     if (
         sum(event.duration for event in correction.events if event.channels)

@@ -165,7 +165,7 @@ def _at_steps(
     misfit: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the maps of the steepest moments, and how many are clear steps."""
-    slopes = slow.map(lambda x: np.diff(x, prepend=x[..., :1])).data
+    slopes = slow.slopes().data
     maps, steps = maps.copy(), np.zeros(2, int)
     for _ in range(_N_ITER):
         power, levels = steepness(courses := slow.mixed(guesses))

@@ -47,7 +47,7 @@ def suspicion(course: Segments, samples: np.ndarray) -> np.ndarray:
 
 def steepness(courses: Segments) -> tuple[np.ndarray, np.ndarray]:
     """Return the power of each row's slope, and that over the power around it."""
-    slopes = courses.map(lambda x: np.diff(x, prepend=x[..., :1]) ** 2)
+    slopes = courses.like(courses.slopes().data ** 2)
     power, size = slopes.smoothed(_STEP).data, int(_AROUND * courses.sfreq) | 1
     around = np.array([ndimage.median_filter(row, size) for row in power])
     return power, power / (around.clip(np.median(around, axis=1)[:, None]) + 1e-300)
@@ -57,7 +57,7 @@ def steps_and_spikes(
     course: Segments, level: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the times of steep moments after which a course stays, and is back."""
-    samples = runs(level > GAZE.step).sum(axis=1) // 2
+    samples = _steep_moments(level)
     kept = _persistence(course.data[0, _windows(course, samples)], course.sfreq)
     back, stays = GAZE.persistence
     return course.times(samples[kept > stays]), course.times(samples[kept < back])
@@ -65,10 +65,15 @@ def steps_and_spikes(
 
 def held_steps(course: Segments) -> np.ndarray:
     """Return for each steep moment of an unfiltered row whether it outlasts a blink."""
-    samples = runs(steepness(course)[1][0] > GAZE.step).sum(axis=1) // 2
+    samples = _steep_moments(steepness(course)[1][0])
     waves, ends = course.data[0, _windows(course, samples)], round(_HELD * course.sfreq)
     change = np.abs(waves[:, -ends:].mean(axis=1) - waves[:, :ends].mean(axis=1))
     return change > GAZE.persistence[1] * np.ptp(waves, axis=1)
+
+
+def _steep_moments(level: np.ndarray) -> np.ndarray:
+    """Return the middle sample of each run in which a slope stands out."""
+    return runs(level > GAZE.step).sum(axis=1) // 2
 
 
 def _windows(course: Segments, samples: np.ndarray) -> np.ndarray:

@@ -75,7 +75,7 @@ class View:
 
     def slope(self, data: np.ndarray) -> np.ndarray:
         """Return the step to each sample of some rows from the one before."""
-        return self.slow.like(data).map(lambda x: np.diff(x, prepend=x[..., :1])).data
+        return self.slow.like(data).slopes().data
 
     def slopes(self) -> "View":
         """Return the view of the slopes."""
