@@ -277,9 +277,17 @@ def without_end_slopes(data: np.ndarray, reach: int) -> np.ndarray:
     n, data = data.shape[-1], data - data[..., :1]  # a flat row gives exactly zero
     if n <= reach:
         return data
-    rows, weights = data.reshape(-1, n), _slope_weights(reach)
-    slopes = np.column_stack([rows[:, :reach] @ weights, rows[:, -reach:] @ weights])
-    return subtract_product(rows, slopes, _parabolas(n)).reshape(data.shape)
+    rows = data.reshape(-1, n)
+    rows = subtract_product(rows, end_slopes(rows, reach), parabolas(n))
+    return rows.reshape(data.shape)
+
+
+def end_slopes(data: np.ndarray, reach: int) -> np.ndarray:
+    """Return the rise per sample at both ends, (..., 2); 0 if there are too few."""
+    if data.shape[-1] <= reach:
+        return np.zeros((*data.shape[:-1], 2))
+    weights = _slope_weights(reach)
+    return np.stack([data[..., :reach] @ weights, data[..., -reach:] @ weights], -1)
 
 
 def decimate(data: np.ndarray, step: int) -> np.ndarray:
@@ -355,7 +363,7 @@ def _slope_weights(n: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def _parabolas(n: int) -> np.ndarray:
+def parabolas(n: int) -> np.ndarray:
     """Return two that rise by 1 at one end, and are level at the other."""
     steps = np.arange(n)
     return np.array([steps - steps**2 / (2 * n), steps**2 / (2 * n)])

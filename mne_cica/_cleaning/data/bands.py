@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..._dsp.gains import ramp
-from ..._dsp.segments import Segments, without_end_slopes
+from ..._dsp.segments import Segments, end_slopes, parabolas, without_end_slopes
 
 #: Each band fades in between two frequencies, in Hz, as the one below it fades out.
 #: They hold sweat, movement and the eyes, the rhythms, and muscle.
@@ -20,6 +20,9 @@ INDEPENDENT = (0.7, 8.0, 16.0, 50.0)
 _FRAMES = (6.0, 1.0, 0.5, 0.4)
 # A band is sampled at no less than this multiple of its upper edge, and this rate.
 _OVERSAMPLING, _LEAST_RATE = 2.5, 8.0
+#: The seconds over which the drift at an end is measured: for the slowest band, and for
+#: the others. To the first, a brief wave at an end must not look like a drift.
+END_REACH = (8.0, 2.0)
 # So many values stay in the cache.
 _CACHED = 2**16
 # The samples whose products are added up at once.
@@ -162,6 +165,8 @@ class FilterBank:
         rates = [max(_OVERSAMPLING * high, _LEAST_RATE) for _, high in EDGES[1:]]
         self._steps = [2 ** max(int(np.log2(data.sfreq / r)), 0) for r in rates] + [1]
         self._spectra: list[tuple[int, np.ndarray]] = []
+        self._slopes: list[np.ndarray] = []
+        long, short = (round(seconds * data.sfreq) for seconds in END_REACH)
         self._frames: dict[int, Frames] = {}
         #: For each band's quiet covariance, once somebody has measured it.
         self.quiet: dict[int, np.ndarray] = {}
@@ -171,9 +176,11 @@ class FilterBank:
             spectra = np.empty((len(scales), count, n_fft), np.float32)
             pieces = data.data[:, start : start + count * n].reshape(-1, count, n)
             for k in range(0, len(scales), size := max(_CACHED // (count * n), 1)):
-                own = without_end_slopes(pieces[k : k + size], round(2 * data.sfreq))
+                own = without_end_slopes(pieces[k : k + size], short)
                 units = 1 / scales[k : k + size, np.newaxis, np.newaxis]
                 np.multiply(own, units, out=spectra[k : k + size, :, :n])
+            slopes = end_slopes(pieces, short) - end_slopes(pieces, long)
+            self._slopes.append(slopes / scales[:, np.newaxis, np.newaxis])
             spectra[..., n:] = spectra[..., _mirrored(n, n_fft)[n:]]
             self._spectra.append(
                 (n, fft.dct(spectra, norm="forward", overwrite_x=True))
@@ -198,13 +205,16 @@ class FilterBank:
 
     def _signals(self, band: int) -> Segments:
         step, parts = self._steps[band], []
-        for n, spectra in self._spectra:
+        for (n, spectra), slopes in zip(self._spectra, self._slopes, strict=True):
             kept = spectra.shape[-1] // step
             freqs = np.arange(kept) * self._axis.sfreq / (2 * spectra.shape[-1])
             gain = ramp(freqs, *EDGES[band])
             if band != self.bands[-1]:
                 gain -= ramp(freqs, *EDGES[band + 1])
             values = spectra[..., :kept] * gain.astype(np.float32)
+            if band == SLOWEST:
+                bends = parabolas(n)[:, _mirrored(n, spectra.shape[-1])]
+                values += slopes @ (gain * fft.dct(bends, norm="forward")[:, :kept])
             values = fft.idct(values, norm="forward", overwrite_x=True)
             parts.append(values[..., : -(-n // step)].reshape(len(values), -1))
         axis = self._axis

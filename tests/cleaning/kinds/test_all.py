@@ -99,6 +99,14 @@ def test_a_bad_reference_electrode(person, rise):
     assert len(ica.findings_[0].channels) == 19
 
 
+def test_a_pop_at_the_very_start_is_not_taken_for_a_drift(person):
+    pop = person.at("P3", 1e-3 * np.exp(-person.times / 0.3) * np.cos(6 * person.times))
+    raw, truth = (person.raw(*x).filter(1, None) for x in ([pop], []))
+    cleaned, _ = clean(raw, kinds="electrode", rng=0)
+    left = cleaned.get_data("P3", tmin=3) - truth.get_data("P3", tmin=3)
+    assert np.abs(left).max() < 5e-5  # the pop's mean, which lies below all bands
+
+
 # Eyes that never rest give a rougher map, which adds 1 dB of delta to one far channel.
 @pytest.mark.filterwarnings(r"ignore:Cleaning added power to the channels \['C3'\]")
 @pytest.mark.parametrize(

@@ -18,14 +18,15 @@ import numpy as np
 from ...._dsp.gains import ramp
 from ...._dsp.segments import Segments, runs, without_end_slopes
 from ...data.background import quiet_covariance, quiet_in
-from ...data.bands import EDGES, FAST, SLOW, SLOWEST, FilterBank, Frames
+from ...data.bands import EDGES, END_REACH, FAST, SLOW, SLOWEST, FilterBank, Frames
 from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
 from ...data.gaps import bridge
 from ...findings import ALL_BANDS, NO_COMPONENT, CannotLook, Finding
 from ...kind import EVENTS, Detection, Kind, register
-from .faults import CASE, Residuals, judge_faults, referenced_caps
+from .faults import CASE, Residuals, judge_faults
 from .prediction import Repair, bad_throughout, fault_maps, healed
+from .references import cap_references, ear_references
 from .thresholds import THRESHOLDS
 
 # A fault hides smaller ones at the same time, which show once it is taken out.
@@ -91,9 +92,13 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
         return block.nothing()
     events = [Event(a, b - a, (a + b) / 2, int(k)) for k, a, b in block.failed.tolist()]
     events = [e for e in events if data.mask_of(spans_of([e])).any()]
-    bands, lost = _residuals(
-        bank, bank.bands[: FAST if shield else None], block, events, stored
-    )
+    references = cap_references(block.judge)
+    if references.size and not shield:
+        frames = bank.frames(SLOW)
+        cov = frames.covariance(np.ones(len(frames.values)))
+        references = np.hstack([references, ear_references(block.judge, cov)])
+    numbers = bank.bands[: FAST if shield else None]
+    bands, lost = _residuals(bank, numbers, block, references, events, stored)
     known, least = (
         len(events),
         THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
@@ -105,8 +110,10 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
             c for band in bands for c in band.candidates(least) if c[:3] not in seen
         ]
         seen |= {candidate[:3] for candidate in found}
-        slow = judge_faults([c for c in found if c.band == SLOWEST], block)
-        judged = slow + judge_faults([c for c in found if c.band != SLOWEST], block)
+        slow = judge_faults([c for c in found if c.band == SLOWEST], block, references)
+        judged = slow + judge_faults(
+            [c for c in found if c.band != SLOWEST], block, references
+        )
         events, drifts = events + judged, drifts | {id(event) for event in slow}
         if all(event.fate == "spared" for event in judged):
             break
@@ -131,7 +138,7 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
     return Correction(
         maps,
         np.vstack([courses, jumps]),
-        _listed(_without_tails(events, drifts), block, bands[SLOW].frames),
+        _listed(_without_tails(events, drifts), references, bands[SLOW].frames),
     )
 
 
@@ -140,18 +147,23 @@ def _ends(channels: Segments) -> np.ndarray:
 
     In a channel of noise those are no drift, and would stay as a swing at each end.
     """
-    reach = round(2 * channels.sfreq)
+    reach = round(END_REACH[0] * channels.sfreq)
     bend = channels.map(lambda x: x - without_end_slopes(x, reach))
     return bend.filter(lambda freqs: ramp(freqs, *EDGES[SLOWEST])).data
 
 
 def _residuals(
-    bank: FilterBank, bands: list[int], block: Block, failed: list[Event], stored: bool
+    bank: FilterBank,
+    bands: list[int],
+    block: Block,
+    references: np.ndarray,
+    failed: list[Event],
+    stored: bool,
 ) -> tuple[list[Residuals], np.ndarray]:
     """Return each band's residuals, and the channels that never work."""
     assert block.background is not None and block.judge is not None
-    caps, n = referenced_caps(block), len(block.data.data)
-    forced = [_during(bank.frames(k), failed, n + len(caps)) for k in bands]
+    n = len(references)
+    forced = [_during(bank.frames(k), failed, sum(references.shape)) for k in bands]
     lost = forced[SLOW].mean(axis=0)[:n] > 0.7
     covs = [block.background.of(k) for k in bands]
     if block.data.duration >= THRESHOLDS.seconds and not stored:
@@ -166,8 +178,12 @@ def _residuals(
         for cov in covs[SLOW : SLOW + 2]:
             lost |= bad_throughout(cov, block.judge, block.background.scales)
     covs = [healed(cov, lost, block.judge) for cov in covs]
-    covs[SLOWEST], maps = covs[SLOW], fault_maps(covs[SLOW], caps)
-    return [Residuals(k, bank.frames(k), covs[k], maps, forced[k]) for k in bands], lost
+    maps = fault_maps(covs[SLOW], references)
+    n_ears = references.shape[1] - cap_references(block.judge).shape[1]
+    covs[SLOWEST] = covs[SLOW]
+    return [
+        Residuals(k, bank.frames(k), covs[k], maps, forced[k], n_ears) for k in bands
+    ], lost
 
 
 def _repair(
@@ -224,9 +240,9 @@ def _without_tails(events: list[Event], drifts: set[int]) -> list[Event]:
     ]
 
 
-def _listed(events: list[Event], block: Block, frames: Frames) -> list[Event]:
+def _listed(events: list[Event], references: np.ndarray, frames: Frames) -> list[Event]:
     """Join each channel's faults, and add the times with too many to repair."""
-    n, caps = len(block.data.data), referenced_caps(block)
+    n = len(references)
     listed = [event._replace(source=-1) for event in events if event.fate == "spared"]
     for event in sorted(
         (e for e in events if e.fate != "spared"), key=lambda e: (e.source, e.onset)
@@ -234,14 +250,14 @@ def _listed(events: list[Event], block: Block, frames: Frames) -> list[Event]:
         own = (
             (event.source,)
             if event.source < n
-            else tuple(caps[event.source - n].tolist())
+            else tuple(np.flatnonzero(references[:, event.source - n]).tolist())
         )
         last, end = listed[-1] if listed else event, event.onset + event.duration
         if last.channels == own and event.onset <= last.onset + last.duration:
             listed[-1] = last._replace(duration=max(last.duration, end - last.onset))
         else:
             listed.append(event._replace(source=-1, channels=own))
-    crowded = _during(frames, events, n + len(caps)).sum(axis=1) > max(
+    crowded = _during(frames, events, sum(references.shape)).sum(axis=1) > max(
         THRESHOLDS.most * n, 1
     )
     for start, stop in runs(crowded):

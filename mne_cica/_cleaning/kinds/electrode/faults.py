@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from ...data.background import innovations, whitener
 from ...data.bands import INDEPENDENT, SLOWEST, Frames
 from ...data.block import Block, Event
 from ...origin.judge import Case, Noise
+from .references import cap_references, excess_of
 from .thresholds import THRESHOLDS
 
 # An electrode's map has no error of any model, so little is tolerated.
 CASE = Case(("electrode",), tolerance=0.004)
 # What a reference's fault leaves without the reference is noise, unless it is cortex.
 _REFERENCE, _FOR_REFERENCE = Case((), unexplained=0.15), 0.35
+# An ear's map is a step between the sides, which cortex gives only roughly.
+_EAR = Case((), widespread=True)
 # The most evidence that an event gets from all of its channel, against and for.
 _POOLED = (-1.0, 0.4)
 # A channel's usual power is at most this multiple of that of the others.
@@ -40,6 +44,8 @@ class Candidate(NamedTuple):
 class Residuals:
     """What the other channels do not predict of each, in the frames of one band.
 
+    The last ``n_ears`` of the ``maps`` are those of references on the ears.
+
     Attributes
     ----------
     power : ndarray, shape (n_frames, n_maps)
@@ -53,6 +59,7 @@ class Residuals:
         cov: np.ndarray,
         maps: np.ndarray,
         forced: np.ndarray,
+        n_ears: int,
     ) -> None:
         self.band, self.frames, self.cov, self.maps = band, frames, cov, maps
         self._filters, self._white = innovations(cov, maps), whitener(cov)
@@ -61,7 +68,13 @@ class Residuals:
         usual = 1.4 * quantile(power[whole] if whole.sum() > 8 else power, 0.3, axis=0)
         middle = median(usual) if len(power) > 20 or band == SLOWEST else 1.0
         self._usual = usual.clip(middle / _MOST_USUAL, middle * _MOST_USUAL) + 1e-30
-        self.power = power / self._usual
+        # An ear that is bad throughout is in the covariance, and must still stand out.
+        self._excess = np.ones(maps.shape[1], np.float32)
+        self._excess[len(usual) - n_ears :] = excess_of(
+            cov, maps[:, len(usual) - n_ears :]
+        )
+        self._filters *= np.sqrt(self._excess[:, np.newaxis])
+        self.power = power * self._excess / self._usual
         self._left, self._faulty = self.power.copy(), np.zeros_like(forced)
         self.take_out(forced)
 
@@ -109,7 +122,8 @@ class Residuals:
         # In samples that are independent, and in units of the background.
         per_sample = INDEPENDENT[self.band] * 2 * self.frames.hop / values.shape[2]
         energy = total * per_sample / median(self._usual)
-        size = np.sum((self._white @ found) ** 2) - 1.5 * len(self._white) / energy
+        size = self._excess[index] * np.sum((self._white @ found) ** 2)
+        size -= 1.5 * len(self._white) / energy
         own = self.maps[:, index] / (self._filters[index] @ self.maps[:, index])
         rest = np.sum((found - own) ** 2) - 1.5 * np.trace(self.cov) / energy
         if max(size - 1, rest / (own @ own)) > 1 / THRESHOLDS.alone - 1:
@@ -121,9 +135,11 @@ class Residuals:
         )
 
 
-def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
+def judge_faults(
+    candidates: Sequence[Candidate], block: Block, references: np.ndarray
+) -> list[Event]:
     """Join the bands' candidates into events, and spare those that cortex explains."""
-    evidence = _evidence(candidates, block)
+    evidence = _evidence(candidates, block, references)
     groups = defaultdict(list)
     for k, candidate in enumerate(candidates):
         groups[candidate.fault, candidate.band].append(k)
@@ -134,7 +150,9 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
         weights = np.minimum(energies, quantile(energies, 0.75))
         mean = weights @ np.array([candidates[k].map for k in own]) / weights.sum()
         pooled.append(candidates[own[0]]._replace(map=mean, energy=weights.sum()))
-    for own, shared in zip(groups.values(), _evidence(pooled, block), strict=True):
+    for own, shared in zip(
+        groups.values(), _evidence(pooled, block, references), strict=True
+    ):
         evidence[own] += np.clip(shared, *_POOLED) * (len(own) > 1)
     events = []
     for own in _overlapping(candidates):
@@ -155,38 +173,33 @@ def judge_faults(candidates: Sequence[Candidate], block: Block) -> list[Event]:
     return events
 
 
-def _evidence(candidates: Sequence[Candidate], block: Block) -> np.ndarray:
+def _evidence(
+    candidates: Sequence[Candidate], block: Block, references: np.ndarray
+) -> np.ndarray:
     assert block.judge is not None and block.background is not None
     evidence, scales = np.zeros(len(candidates)), block.background.scales
-    keys = [(c.band, c.fault >= len(scales)) for c in candidates]
-    for band, is_reference in set(keys) if not block.judge.cannot else ():
-        own = [k for k, key in enumerate(keys) if key == (band, is_reference)]
-        maps = np.array([candidates[k].map for k in own]).T * scales[:, np.newaxis]
+    n_caps = cap_references(block.judge).shape[1]
+    keys = [(c.band, max(c.fault - len(scales), -1)) for c in candidates]
+    for band, index in set(keys) if not block.judge.cannot else ():
+        own = [k for k, key in enumerate(keys) if key == (band, index)]
+        maps = np.array([candidates[k].map for k in own]).T
         sizes = 1 / np.array([candidates[k].energy for k in own])
-        noise, case = (
-            Noise(block.background.of(band), sizes),
-            _REFERENCE if is_reference else CASE,
+        weigh = partial(
+            block.judge.weigh,
+            maps * scales[:, np.newaxis],
+            noise=Noise(block.background.of(band), sizes),
         )
-        evidence[own] = block.judge.weigh(
-            maps, case, None, noise, not is_reference
-        ).evidence
-        if is_reference:
-            common = [_common_share(candidates[k], block) for k in own]
-            evidence[own] += np.where(
-                np.greater(common, THRESHOLDS.common), _FOR_REFERENCE, -9
-            )
+        if index < 0:
+            evidence[own] = weigh(CASE, whiten=True).evidence
+        elif index < n_caps:
+            values = maps[references[:, index] > 0]
+            common = values.mean(axis=0) ** 2 / np.mean(values**2, axis=0)
+            evidence[own] = weigh(_REFERENCE).evidence
+            evidence[own] += np.where(common > THRESHOLDS.common, _FOR_REFERENCE, -9)
+        else:
+            known = references[:, [index]] * scales[:, np.newaxis]
+            evidence[own] = weigh(_EAR, known).evidence
     return evidence
-
-
-def _common_share(candidate: Candidate, block: Block) -> float:
-    values = candidate.map[referenced_caps(block)[candidate.fault - len(candidate.map)]]
-    return float(values.mean() ** 2 / np.mean(values**2))
-
-
-def referenced_caps(block: Block) -> tuple[np.ndarray, ...]:
-    """Return the channels of each cap that share a reference electrode."""
-    spaces = block.judge.spaces if block.judge and not block.judge.cannot else []
-    return tuple(space.sensors.rows for space in spaces if space.sensors.referenced)
 
 
 def _overlapping(candidates: Sequence[Candidate]) -> list[list[int]]:

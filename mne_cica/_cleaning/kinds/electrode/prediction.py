@@ -55,15 +55,17 @@ def healed(cov: np.ndarray, bad: np.ndarray, judge: Judge) -> np.ndarray:
                 :, ~lost
             ] @ np.linalg.inv(known)
     errors = (np.eye(len(cov)) - weights)[bad]
-    maps = fault_maps(cov, dead=bad)[:, : len(cov)][:, bad]
+    maps = fault_maps(cov, dead=bad)[:, bad]
     mend = np.eye(len(cov)) - maps @ np.linalg.pinv(errors @ maps) @ errors
     return mend @ cov @ mend.T + np.median(unpredicted(cov)[~bad]) * maps @ maps.T
 
 
 def fault_maps(
-    cov: np.ndarray, caps: tuple[np.ndarray, ...] = (), dead: np.ndarray | None = None
+    cov: np.ndarray,
+    references: np.ndarray | None = None,
+    dead: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return as columns the map of each electrode, and then of each cap's reference.
+    """Return as columns the map of each electrode, and then those of some references.
 
     An average reference spreads a fault over all channels, so each map is confined to
     the directions that the data have, or would have without ``dead`` channels.
@@ -76,9 +78,8 @@ def fault_maps(
         )
     basis = whitener(cov)
     basis /= np.linalg.norm(basis, axis=1, keepdims=True)
-    maps = np.eye(len(cov), len(cov) + len(caps))
-    for k, rows in enumerate(caps):
-        maps[rows, len(cov) + k] = 1
+    maps = np.eye(len(cov))
+    maps = maps if references is None else np.hstack([maps, references])
     inside = basis.T @ (basis @ maps) if len(basis) < len(cov) else maps
     return inside * ((inside**2).sum(axis=0) > 0.25 * (maps**2).sum(axis=0))
 

@@ -25,7 +25,8 @@ class Thresholds:
         The evidence of a fault that just begins, and of one as large as ``unjudged``.
     throughout, unpredicted : float
         A channel is bad throughout if its usual power is so many times that of the
-        others, and is this share of all that it records.
+        others, and is this share of all that it records. The reference on an ear is,
+        if it has more of its own than this share of what a usual channel records.
     cortical : (float, float)
         It is not if its map has less than this evidence, and cortex leaves less than
         this share.
