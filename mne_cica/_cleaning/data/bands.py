@@ -20,9 +20,9 @@ INDEPENDENT = (0.7, 8.0, 16.0, 50.0)
 _FRAMES = (6.0, 1.0, 0.5, 0.4)
 # A band is sampled at no less than this multiple of its upper edge, and this rate.
 _OVERSAMPLING, _LEAST_RATE = 2.5, 8.0
-#: The seconds over which the drift at an end is measured: for the slowest band, and for
-#: the others. To the first, a brief wave at an end must not look like a drift.
-END_REACH = (8.0, 2.0)
+# The seconds over which the slope at an end is measured. It is no drift if it has this
+# multiple of the slope further in, in its channel and in a usual one.
+_END, _BRIEF = 2.0, 5.0
 # So many values stay in the cache.
 _CACHED = 2**16
 # The samples whose products are added up at once.
@@ -165,8 +165,8 @@ class FilterBank:
         rates = [max(_OVERSAMPLING * high, _LEAST_RATE) for _, high in EDGES[1:]]
         self._steps = [2 ** max(int(np.log2(data.sfreq / r)), 0) for r in rates] + [1]
         self._spectra: list[tuple[int, np.ndarray]] = []
-        self._slopes: list[np.ndarray] = []
-        long, short = (round(seconds * data.sfreq) for seconds in END_REACH)
+        self._slopes: list[tuple[np.ndarray, np.ndarray]] = []
+        reach = round(_END * data.sfreq)
         self._frames: dict[int, Frames] = {}
         #: For each band's quiet covariance, once somebody has measured it.
         self.quiet: dict[int, np.ndarray] = {}
@@ -176,11 +176,14 @@ class FilterBank:
             spectra = np.empty((len(scales), count, n_fft), np.float32)
             pieces = data.data[:, start : start + count * n].reshape(-1, count, n)
             for k in range(0, len(scales), size := max(_CACHED // (count * n), 1)):
-                own = without_end_slopes(pieces[k : k + size], short)
+                own = without_end_slopes(pieces[k : k + size], reach)
                 units = 1 / scales[k : k + size, np.newaxis, np.newaxis]
                 np.multiply(own, units, out=spectra[k : k + size, :, :n])
-            slopes = end_slopes(pieces, short) - end_slopes(pieces, long)
-            self._slopes.append(slopes / scales[:, np.newaxis, np.newaxis])
+            outer, inner = (
+                end_slopes(x, reach) / scales[:, np.newaxis, np.newaxis]
+                for x in (pieces, pieces[..., reach:-reach])
+            )
+            self._slopes.append((outer, _brief(outer, inner) * (n > 3 * reach)))
             spectra[..., n:] = spectra[..., _mirrored(n, n_fft)[n:]]
             self._spectra.append(
                 (n, fft.dct(spectra, norm="forward", overwrite_x=True))
@@ -203,16 +206,24 @@ class FilterBank:
             return self.frames(band).sampled()
         return Frames.of(self._signals(band), _FRAMES[band], every=False)
 
+    def bends(self, rows: np.ndarray) -> Segments:
+        """Return the parabolas that all bands lack of some scaled channels."""
+        parts = [
+            ((every - brief)[rows] @ parabolas(n)).reshape(-1, every.shape[1] * n)
+            for (n, _), (every, brief) in zip(self._spectra, self._slopes, strict=True)
+        ]
+        return self._axis.like(np.hstack(parts))
+
     def _signals(self, band: int) -> Segments:
         step, parts = self._steps[band], []
-        for (n, spectra), slopes in zip(self._spectra, self._slopes, strict=True):
+        for (n, spectra), (_, slopes) in zip(self._spectra, self._slopes, strict=True):
             kept = spectra.shape[-1] // step
             freqs = np.arange(kept) * self._axis.sfreq / (2 * spectra.shape[-1])
             gain = ramp(freqs, *EDGES[band])
             if band != self.bands[-1]:
                 gain -= ramp(freqs, *EDGES[band + 1])
             values = spectra[..., :kept] * gain.astype(np.float32)
-            if band == SLOWEST:
+            if band == SLOWEST and slopes.any():
                 bends = parabolas(n)[:, _mirrored(n, spectra.shape[-1])]
                 values += slopes @ (gain * fft.dct(bends, norm="forward")[:, :kept])
             values = fft.idct(values, norm="forward", overwrite_x=True)
@@ -234,6 +245,15 @@ class FilterBank:
             parts.append(full[..., :n].reshape(len(rows), -1))
             done += count * m
         return np.hstack(parts)
+
+
+def _brief(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """Return those slopes at the ends that a brief wave gives, and no drift.
+
+    The slowest band keeps them, or it would have a swing that was never recorded.
+    """
+    others = np.maximum(np.abs(inner), np.median(np.abs(inner), axis=0))
+    return outer * (np.abs(outer) > _BRIEF * others)
 
 
 def _mirrored(n: int, length: int) -> np.ndarray:

@@ -16,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...._dsp.gains import ramp
-from ...._dsp.segments import Segments, runs, without_end_slopes
+from ...._dsp.segments import Segments, runs
 from ...data.background import quiet_covariance, quiet_in
-from ...data.bands import EDGES, END_REACH, FAST, SLOW, SLOWEST, FilterBank, Frames
+from ...data.bands import EDGES, FAST, SLOW, SLOWEST, FilterBank, Frames
 from ...data.block import Block, Correction, Event, spans_of
 from ...data.context import Context
 from ...data.gaps import bridge
@@ -131,7 +131,7 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
             courses += bank.expand(band.band, repair.courses(band.frames, used))
     if lost.any():
         failed = np.r_[failed, np.flatnonzero(lost)]
-        jumps = np.vstack([jumps, _ends(data.like(data.data[lost]))])
+        jumps = np.vstack([jumps, _ends(bank.bends(lost)) * scales[lost, np.newaxis]])
     maps = np.hstack(
         [bands[SLOW].maps[:, used] * scales[:, None], np.eye(len(scales))[:, failed]]
     )
@@ -142,14 +142,12 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
     )
 
 
-def _ends(channels: Segments) -> np.ndarray:
+def _ends(bends: Segments) -> np.ndarray:
     """Return what the bands lack of some channels, since their end slopes were taken.
 
     In a channel of noise those are no drift, and would stay as a swing at each end.
     """
-    reach = round(END_REACH[0] * channels.sfreq)
-    bend = channels.map(lambda x: x - without_end_slopes(x, reach))
-    return bend.filter(lambda freqs: ramp(freqs, *EDGES[SLOWEST])).data
+    return bends.filter(lambda freqs: ramp(freqs, *EDGES[SLOWEST])).data
 
 
 def _residuals(

@@ -66,13 +66,12 @@ class Residuals:
         power = frames.filtered_power(self._filters)
         whole = (frames.sizes > 0.5 * frames.sizes.max()) & ~forced.any(axis=1)
         usual = 1.4 * quantile(power[whole] if whole.sum() > 8 else power, 0.3, axis=0)
-        middle = median(usual) if len(power) > 20 or band == SLOWEST else 1.0
+        n = len(usual) - n_ears
+        middle = median(usual[:n]) if len(power) > 20 or band == SLOWEST else 1.0
         self._usual = usual.clip(middle / _MOST_USUAL, middle * _MOST_USUAL) + 1e-30
+        self._typical = median(self._usual[:n])
         # An ear that is bad throughout is in the covariance, and must still stand out.
-        self._excess = np.ones(maps.shape[1], np.float32)
-        self._excess[len(usual) - n_ears :] = excess_of(
-            cov, maps[:, len(usual) - n_ears :]
-        )
+        self._excess = np.r_[np.ones(n), excess_of(cov, maps[:, n:])].astype(np.float32)
         self._filters *= np.sqrt(self._excess[:, np.newaxis])
         self.power = power * self._excess / self._usual
         self._left, self._faulty = self.power.copy(), np.zeros_like(forced)
@@ -121,7 +120,7 @@ class Residuals:
         found = np.einsum("fct,ft->c", values, course) / total
         # In samples that are independent, and in units of the background.
         per_sample = INDEPENDENT[self.band] * 2 * self.frames.hop / values.shape[2]
-        energy = total * per_sample / median(self._usual)
+        energy = total * per_sample / self._typical
         size = self._excess[index] * np.sum((self._white @ found) ** 2)
         size -= 1.5 * len(self._white) / energy
         own = self.maps[:, index] / (self._filters[index] @ self.maps[:, index])
