@@ -68,7 +68,7 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     """Return each beat of a block."""
     params, data = findings[0].params, block.data
     n_sources, lead = len(params["filters"]), [params["lead"]]
-    rows = params["filters"] @ data.data
+    rows = data.mixed(params["filters"]).data
     if lead[0] in block.names:
         rows = np.vstack([rows, block.leads(lead).data])
     beat = restore(template.Beat, params).of_rows(len(rows))
@@ -107,8 +107,11 @@ def _locked_to(
         return Detection()
     sources = context.sources(spatial)
     rows = sources.like(np.vstack([sources.data, context.read(lead).data]))
-    beat = template.learn_beat(rows, rhythm)
-    part, samples = template.artefact_part(rows, beat, len(spatial))
+    coarse = rows.averaged(1 + template.is_slow(sources, rhythm))
+    beats = coarse.samples_at(rows.times(rhythm.beats))[0]
+    beat = template.learn_beat(coarse, replace(rhythm, beats=beats))
+    part, samples = template.artefact_part(coarse, beat, len(spatial))
+    times, part = part.times(samples), part.interpolated(rows)
     params = context.in_sensor_units(spatial) | asdict(beat)
     params |= {"lead": "".join(lead), "rows": np.arange(len(spatial))}
     mean = Segments.whole(spatial.maps @ beat.mean[: len(spatial)], beat.sfreq)
@@ -133,7 +136,7 @@ def _locked_to(
         text = (
             f"{len(samples)} waves {pace}, like a heart in pace but not in map or shape"
         )
-        times, lasting = part.times(samples), np.full(len(samples), _BEAT)
+        lasting = np.full(len(samples), _BEAT)
         return Detection(
             [], [replace(finding, evidence=text, events=times, durations=lasting)]
         )

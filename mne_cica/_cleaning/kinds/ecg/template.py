@@ -34,6 +34,9 @@ _DISTINCT = 0.1
 _LIKE = 0.5
 _BLUR = 0.015  # seconds
 _MAX_BEATS = 400
+# A beat is followed at no less than this rate. That holds this share of its
+# frequencies, beyond which the beat may have this share of its power.
+_LEAST_RATE, _HELD, _LOST = 120.0, 0.8, 0.005
 # The beats from which the data at hand give the mean beat, and not the stored one.
 _ENOUGH_BEATS = 2 * MIN_BEATS
 
@@ -142,6 +145,17 @@ def _above_chance(averages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     powers, axes = principal(averages[0], _MAX_SOURCES)
     chance = np.mean([principal(other, 1)[0][0] for other in averages[1:]])
     return axes, powers / max(chance, 1e-300)
+
+
+def is_slow(sources: Segments, rhythm: Rhythm) -> bool:
+    """Return whether half the sampling rate holds their mean beat, at half the cost."""
+    if sources.sfreq / 2 < _LEAST_RATE:
+        return False
+    lead, size = _window(sources.sfreq, rhythm.period)
+    samples = rhythm.beats[:, np.newaxis] - lead + np.arange(size)
+    mean = sources.data.take(samples, axis=1, mode="clip").mean(axis=1)
+    power = (fft.dct(mean) ** 2).sum(axis=0)
+    return bool(power[round(_HELD * size / 2) :].sum() < _LOST * power.sum())
 
 
 def learn_beat(rows: Segments, rhythm: Rhythm) -> Beat:
