@@ -65,14 +65,15 @@ def estimate_components(
     block: Block,
 ) -> Correction:
     """Return components within their ranges: their bursts, or else all of them."""
-    recording = Recording(as_raw(block.data), range(len(model.mean)))
+    whole = np.add(block.data.data, block.levels, dtype=float)
+    recording = Recording(as_raw(block.data.like(whole)), range(len(model.mean)))
     sources = block.data.like(compute_sources(model, recording)[list(marks)])
     if profile is None:
         profile = measure_profile(*frame_power(sources.above(1.0)))
     else:
         profile = profile.select(list(marks))
     profile, steady = without_peaks(profile), {}
-    total = np.zeros_like(block.data.data)
+    total = np.zeros_like(whole)
     for row, (index, ranges) in enumerate(marks.items()):
         own, step = profile.select([row]), profile.freqs[1]
         inside = range_gain(own.freqs, ranges + np.array([-step, step])) > 0

@@ -36,7 +36,7 @@ _SECONDS_PER_COMPONENT = 2.0
 # Less data than this are fitted at once: that is quick, and may have a warning to give.
 _DEFERRED_FROM = 40.0
 # So many segments show whether a channel grew.
-_GROWTH_SEGMENTS = 30
+_GROWTH_SEGMENTS = 15
 
 
 @overload
@@ -225,7 +225,6 @@ class Cleaner:
             for start, data in self.blocks(index, recording):
                 if self._targeted:
                     recording.write(start, data)
-                del data  # before the next block is read
         for run, copy in zip(originals, self._runs, strict=True):
             if not self._targeted:
                 self.finish().apply(copy, on_baseline="reapply")

@@ -10,9 +10,9 @@ from .._dsp.gains import ramp, range_gain
 from .._dsp.response import EVERYTHING, merge_ranges
 from .._parallel import count_threads, in_threads, own_threads
 from .._recordings.recording import Recording
-from .._recordings.segments import read_segments, subtract_segments
+from .._recordings.segments import joined_spans, read_segments, subtract_segments
 from .data.background import Background
-from .data.block import FADE, Block, Correction, Event, plan_blocks, read_block
+from .data.block import FADE, Block, Correction, Event, add_up, plan_blocks, read_block
 from .findings import NO_COMPONENT, Finding
 from .kind import kind_for
 from .kinds import KINDS, bursts
@@ -22,17 +22,41 @@ from .origin.judge import Judge
 GAPS = "gap"
 # The most blocks that threads work on at once, since each needs memory of its own.
 _AT_ONCE = 4
+# So many cleaned values are handed on at once. They stay in the cache.
+_CHUNK = 2**18
 Log = dict[str, list[Event]]
 Watch = Callable[["Step", Block, Correction], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One correction. A ``hidden`` one only shields the later steps, and is undone."""
+    """One correction. A ``hidden`` one only shields the later steps."""
 
     name: str
     estimate: Callable[[Block], Correction]
     hidden: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Change:
+    """The ``samples`` of the channels from a ``start`` on, and the ``part`` to go."""
+
+    start: int
+    samples: np.ndarray
+    part: np.ndarray
+
+    def between(self, first: int, last: int) -> "_Change":
+        own = slice(first - self.start, last - self.start)
+        return _Change(first, self.samples[:, own], self.part[:, own])
+
+    def copy(self) -> "_Change":
+        return _Change(self.start, self.samples.copy(), self.part.copy())
+
+    def cleaned(self) -> Iterator[tuple[int, np.ndarray]]:
+        size = max(_CHUNK // len(self.part), 1)
+        for k in range(0, self.part.shape[1], size):
+            own = slice(k, k + size)
+            yield self.start + k, self.samples[:, own] - self.part[:, own]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,30 +87,28 @@ class Removal:
         screened = self.background is not None
         pieces = recording.pieces(bridged=screened)
         whole = [(0, recording.n_times, pieces)]
-        waiting, tail = None, np.empty((len(recording.picks), 0))
         plan = list(plan_blocks(recording, pieces)) if screened else whole
         needed = [spans[0, 0] for *_, spans in plan[1:]] + [recording.n_times]
-        cleaned = self._cleaned(recording, plan)
-        for (first, last, spans), following in zip(plan, needed, strict=False):
-            start, data = min(first, spans[0, 0]), next(cleaned)
-            if waiting is not None:
-                if waiting[1].size:
-                    yield waiting
-                if waiting[0] + waiting[1].shape[1] == first:
-                    _fade(tail, data[:, first - start : last - start])
+        changes, fade = self._changes(recording, plan), round(FADE * recording.sfreq)
+        waiting = tail = _Change(0, *np.empty((2, len(recording.picks), 0)))
+        for (first, last, _), following in zip(plan, needed, strict=False):
+            change = next(changes)
+            yield from waiting.cleaned()
+            if tail.start == first:
+                _fade(tail.part, change.between(first, last).part)
             # Only what the next block reads must wait, so one is in memory at a time.
             ready = min(max(following, first), last)
-            waiting = ready, data[:, ready - start : last - start].copy()
-            tail = data[:, last - start :][:, : round(FADE * recording.sfreq)].copy()
-            yield first, data[:, first - start : ready - start]
-            del data
+            waiting = change.between(ready, last).copy()
+            tail = change.between(last, last + fade).copy()
+            yield from change.between(first, ready).cleaned()
+            del change
+        yield from waiting.cleaned()
 
     def subtract_from(self, recording: Recording) -> None:
         """Clean a loaded recording in place."""
         if self.steps:
             for start, data in self.blocks(recording):
                 recording.write(start, data)
-                del data  # before the next block is read
 
     def survey(self, recording: Recording) -> Log:
         """Return the events that a subtraction would meet, and change nothing."""
@@ -94,10 +116,10 @@ class Removal:
             pass
         return self.log
 
-    def _cleaned(
+    def _changes(
         self, recording: Recording, plan: Sequence[tuple[int, int, np.ndarray]]
-    ) -> Iterator[np.ndarray]:
-        """Yield the samples of each block. Threads take a few blocks at a time."""
+    ) -> Iterator[_Change]:
+        """Yield the change of each block. Threads take a few blocks at a time."""
         count = 1 if self.watch else min(count_threads(None), _AT_ONCE)
         for k in range(0, len(plan), count):
             with own_threads():
@@ -109,37 +131,34 @@ class Removal:
 
     def _clean(
         self, recording: Recording, planned: tuple[int, int, np.ndarray]
-    ) -> tuple[np.ndarray, Log]:
-        """Return a block's samples with its margins, and its events without them."""
+    ) -> tuple[_Change, Log]:
+        """Return a block's change with its margins, and its events without them."""
         first, last, spans = planned
         start, stop = min(first, spans[0, 0]), max(last, spans[-1, 1])
-        block = read_block(recording, spans, self.background is not None)
+        samples = recording.peek(start, stop)
+        own = samples[:, spans[0, 0] - start : spans[-1, 1] - start]
+        screened = self.background is not None
+        block = read_block(recording, spans, screened, None, own if screened else None)
         block.background, block.judge = self.background, self.judge
-        result, met, hidden = block.data.data, {GAPS: block.gaps}, []
-        for step in self.steps if result.size else ():
+        made, met = [], {GAPS: block.gaps}
+        for step in self.steps if block.data.data.size else ():
             correction = step.estimate(block)
             if self.watch:
                 self.watch(step, block, correction)
             met.setdefault(step.name, []).extend(correction.events)
-            rows = correction.rows if step.hidden else np.empty(0, int)
-            before = result[rows]
-            block.subtract(correction)
-            del correction
-            hidden.append((rows, before, result[rows]))
-        for rows, before, after in reversed(hidden):  # exact where nothing else changed
-            result[rows] = before - (after - result[rows])
+            if step is not self.steps[-1]:
+                block.subtract(correction)
+            if len(correction.courses) and not step.hidden:
+                made.append(correction)
         for name, events in met.items():
             met[name] = [e for e in events if first <= e.peak * recording.sfreq < last]
-        if result.shape[1] == stop - start and not len(recording.marked):
-            return result, met
-        data, done = recording.read(start, stop), 0
-        for onset, end in block.spans - start:
-            target = data[:, onset:end]
-            np.copyto(
-                target, result[:, done : done + end - onset], where=np.isfinite(target)
-            )
-            done += end - onset
-        return data, met
+        block.forget_bands()
+        part = total = add_up(made, block.data.data)
+        if total.shape != samples.shape:
+            part, done = np.zeros(samples.shape, total.dtype), 0
+            for onset, end in joined_spans(block.spans - start) if total.size else ():
+                part[:, onset:end] = total[:, done : (done := done + end - onset)]
+        return _Change(start, samples, part), met
 
 
 def _fade(tail: np.ndarray, data: np.ndarray) -> None:

@@ -79,7 +79,7 @@ class Watcher:
         else:
             removed, pattern = maps[channel] @ courses, products @ maps[channel]
         own = [e for e in correction.events if not e.channels or channel in e.channels]
-        before = block.data.data[channel]
+        before = block.data.data[channel].astype(float)
         traces = block.data.like(np.array([before, before - removed]))
         self.examples[step.name] = Example(pattern, channel, traces, _peaks(own))
 

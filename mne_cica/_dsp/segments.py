@@ -66,10 +66,10 @@ class Segments:
         """Return them in single precision, in which filters take half the time."""
         return self.like(self.data.astype(np.float32, copy=False))
 
-    def mixed(self, filters: np.ndarray) -> "Segments":
-        """Return what some spatial filters give, in double precision."""
+    def mixed(self, filters: np.ndarray, double: bool = True) -> "Segments":
+        """Return what some spatial filters give, in double precision or in ours."""
         rows = filters.astype(self.data.dtype) @ self.data
-        return self.like(rows.astype(float, copy=False))
+        return self.like(rows.astype(float, copy=False) if double else rows)
 
     def first(self, seconds: float) -> "Segments":
         """Return the beginning."""
@@ -200,7 +200,7 @@ class Segments:
         if self.sfreq == fine.sfreq:
             return self
         step, n_rows = round(fine.sfreq / self.sfreq), len(self.data)
-        data = np.empty((n_rows, fine.lengths.sum()))
+        data = np.empty((n_rows, fine.lengths.sum()), fine.data.dtype)
         for first, count in fine.runs():
             n, start = fine.lengths[first], fine.starts[first]
             m, origin = self.lengths[first], self.starts[first]

@@ -7,6 +7,9 @@ import numpy as np
 from .._dsp.segments import Segments
 from .recording import Recording
 
+# The median of so many samples is a channel's offset.
+_N_LEVELS = 15
+
 
 def read_segments(recording: Recording, spans: np.ndarray) -> Segments:
     """Return a copy of some spans of the channels."""
@@ -16,6 +19,29 @@ def read_segments(recording: Recording, spans: np.ndarray) -> Segments:
         for where, _, block in _blocks(recording, spans):
             data[:, where] = block
     return Segments(data, recording.sfreq, lengths, onsets)
+
+
+def level_segments(
+    samples: np.ndarray, spans: np.ndarray, sfreq: float
+) -> tuple[Segments, np.ndarray]:
+    """Return some spans in single precision, and the offsets that they lack for that.
+
+    The ``samples`` run from the first start to the last stop.
+    """
+    lengths, first = np.diff(spans)[:, 0], spans[0, 0]
+    some = np.sort(samples[:, :: -(-samples.shape[1] // _N_LEVELS)])
+    levels = np.nan_to_num(some[:, [some.shape[1] // 2]], posinf=0, neginf=0)
+    data, done = np.empty((len(samples), lengths.sum()), np.float32), 0
+    for start, stop in joined_spans(spans - first):
+        out = data[:, done : (done := done + stop - start)]
+        np.subtract(samples[:, start:stop], levels, out=out, casting="same_kind")
+    return Segments(data, sfreq, lengths, spans[:, 0] / sfreq), levels
+
+
+def joined_spans(spans: np.ndarray) -> list[list[int]]:
+    """Return sorted spans with those that touch as one."""
+    apart = np.flatnonzero(spans[1:, 0] != spans[:-1, 1])
+    return np.c_[spans[np.r_[0, apart + 1], 0], spans[np.r_[apart, -1], 1]].tolist()
 
 
 def subtract_segments(

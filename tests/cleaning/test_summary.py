@@ -62,12 +62,10 @@ def test_bad_input(raw):
 
 
 def test_clean_warns_if_a_channel_grew(raw, monkeypatch):
-    def amplify(self, data):
-        data[raw.ch_names.index("C4")] *= 2
+    def amplify(corrections, data):
+        return -data * (np.array(raw.ch_names) == "C4")[:, np.newaxis]
 
     raw = raw.copy().apply_function(lambda x: x + 1e-5 * np.sin(314.2 * raw.times))
-    monkeypatch.setattr(
-        "mne_cica._cleaning.data.block.Correction.subtract_from", amplify
-    )
+    monkeypatch.setattr("mne_cica._cleaning.removal.add_up", amplify)
     with pytest.warns(RuntimeWarning, match=r"added power.*C4"):
         mne_cica.clean(raw, kinds="line", rng=0)

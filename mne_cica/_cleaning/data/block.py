@@ -10,7 +10,7 @@ import numpy as np
 from ..._dsp.segments import Segments
 from ..._dsp.trends import subtract_product
 from ..._recordings.recording import Recording
-from ..._recordings.segments import read_segments
+from ..._recordings.segments import level_segments, read_segments
 from ..origin.judge import Judge
 from .background import Background
 from .bands import FilterBank
@@ -72,19 +72,27 @@ class Correction:
     courses: np.ndarray
     events: list[Event] = field(default_factory=list)
 
-    @property
-    def rows(self) -> np.ndarray:
-        """The channels that it can change."""
-        return np.flatnonzero(
-            (self.courses if self.maps is None else self.maps).any(axis=1)
-        )
-
     def subtract_from(self, data: np.ndarray) -> None:
         """Change a C-contiguous (n_channels, n_times) array in place."""
         if self.maps is None:
             data -= self.courses
         elif len(self.courses):
             subtract_product(data, self.maps, self.courses)
+
+
+def add_up(corrections: Sequence[Correction], out: np.ndarray) -> np.ndarray:
+    """Overwrite a C-contiguous (n_channels, n_times) array with their sum."""
+    if mapped := [each for each in corrections if each.maps is not None]:
+        maps = np.hstack([np.asarray(each.maps, out.dtype) for each in mapped])
+        np.matmul(
+            maps, np.vstack([x.courses for x in mapped], dtype=out.dtype), out=out
+        )
+    else:
+        out[:] = 0
+    for each in corrections:
+        if each.maps is None:
+            out += each.courses
+    return out
 
 
 @dataclass(eq=False)
@@ -107,6 +115,9 @@ class Block:
         Channel, onset and end of the times at which one is marked bad or holds a value.
     gaps : list of Event
         The times at which all channels hold values, or jump.
+    levels : ndarray, shape (n_channels, 1) | float
+        The offsets that ``data`` lacks, so that single precision is enough for it.
+        Use ``Segments.mixed`` for its sources.
     """
 
     data: Segments
@@ -116,6 +127,7 @@ class Block:
     judge: Judge | None = None
     failed: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     gaps: list[Event] = field(default_factory=list)
+    levels: np.ndarray | float = 0.0
     _bank: FilterBank | None = field(default=None, init=False)
 
     @property
@@ -149,19 +161,26 @@ def read_block(
     spans: np.ndarray,
     screened: bool,
     ignored: np.ndarray | None = None,
+    samples: np.ndarray | None = None,
 ) -> Block:
     """Read some spans; if ``screened``, without the gaps that nobody has marked.
 
-    The ``ignored`` channels are set to zero.
+    The ``ignored`` channels are set to zero. Given the ``samples`` from the first start
+    to the last stop, the block has single precision, unless a channel fails in it: the
+    values of that one may have any size, and must be undone exactly.
     """
-    data, sfreq = read_segments(recording, spans), recording.sfreq
+    sfreq, levels = recording.sfreq, np.zeros((len(recording.picks), 1))
+    if samples is None:
+        data = read_segments(recording, spans)
+    else:
+        data, levels = level_segments(samples, spans, sfreq)
 
     def leads(names: Sequence[str]) -> Segments:
         picks = [recording.inst.ch_names.index(name) for name in names]
         found = read_segments(Recording(recording.inst, picks), kept)
         return found.like(np.nan_to_num(found.data, posinf=0, neginf=0))
 
-    block = Block(data, leads, recording.inst.ch_names)
+    block = Block(data, leads, recording.inst.ch_names, levels=levels)
     if screened:
         marked = recording.marked / [1, sfreq, sfreq]
         if ignored is not None:
@@ -172,6 +191,8 @@ def read_block(
         block.failed = np.vstack([marked, held])
         if ignored is not None:
             block.failed = block.failed[~ignored[block.failed[:, 0].astype(int)]]
+    if samples is not None and len(block.failed):
+        return read_block(recording, spans, screened, ignored)
     # If leads held the block itself, only the garbage collector would free the samples.
     kept = block.spans
     return block

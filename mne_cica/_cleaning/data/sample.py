@@ -20,9 +20,9 @@ from .gaps import bridge
 HIGHPASS = 1.0
 #: They need no higher sampling rate than this, which still holds the band of muscle.
 RATE = 240.0
-# They see about so many values, and from and to these seconds. A fit that a user
-# studies sees more values.
-_VALUES, _SECONDS, _FIT_VALUES = 5 * 2**19, (140.0, 600.0), 2**25
+# They see this share of a recording, but from and to so many values, and from and to
+# these seconds. A fit that a user studies sees more values.
+_SHARE, _VALUES, _SECONDS, _FIT_VALUES = 0.1, (2.6e6, 8e6), (140.0, 600.0), 2**25
 # A longer recording is sampled in stretches of this many seconds.
 _STRETCH = 20.0
 
@@ -76,11 +76,13 @@ class Sample:
         """
         first = self.recordings[0]
         sfreq = first.sfreq / max(int(first.sfreq / rate), 1)
-        most = (_VALUES if bounded else _FIT_VALUES) / len(first.picks) / sfreq
+        per_second = len(first.picks) * sfreq
         total = (
             sum(np.diff(r.shared_spans).sum() for r in self.recordings) / first.sfreq
         )
-        share = (np.clip(most, *_SECONDS) if bounded else most) / total
+        seconds = np.clip(_SHARE * total, *np.divide(_VALUES, per_second))
+        seconds = np.clip(seconds, *_SECONDS) if bounded else _FIT_VALUES / per_second
+        share = seconds / total
         self.is_whole &= share >= 1
         blocks, offsets, lost = [], [], []
         for recording, offset in zip(self.recordings, self.offsets, strict=True):
@@ -93,7 +95,8 @@ class Sample:
             )
             for spans in _stretches(recording, share):
                 good.check_finite(spans)
-                block = read_block(recording, spans, screened=True, ignored=bad)
+                samples = recording.peek(spans[0, 0], spans[-1, 1]) if light else None
+                block = read_block(recording, spans, True, bad, samples)
                 if not block.data.data.size:
                     continue
                 bridge(block.data, block.failed)

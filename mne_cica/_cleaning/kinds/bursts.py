@@ -11,6 +11,7 @@ from ..._dsp.gains import ramp
 from ..._dsp.profile import Profile, measure_profile
 from ..._dsp.segments import Segments, without_end_slopes
 from ..._dsp.spatial import SpatialFilters
+from ..._dsp.trends import subtract_product
 from ..._dsp.wiener import Rule, artefact_part
 from ..._storage.schema import restore
 from ..data.block import Block, Correction, Event
@@ -105,14 +106,15 @@ def estimate_from(
 ) -> Correction:
     """Return the same, given the findings' ``params``."""
     maps, events = np.hstack([params["maps"] for params in every]), []
-    courses, first = np.empty((maps.shape[1], block.data.data.shape[1])), 0
+    data, first = block.data.data, 0
+    courses = np.empty((maps.shape[1], data.shape[1]), data.dtype)
     filters = list(map(_filters, every))
     ends = np.cumsum(list(map(len, filters)))[:-1]
-    passed = np.split(np.vstack(filters) @ block.data.data, ends)
+    passed = np.split(block.data.mixed(np.vstack(filters), double=False).data, ends)
     for index, params in enumerate(every):
         rows, both = filters[index], block.data.like(passed[index])
         if first:  # each source is judged without what has been subtracted before it
-            both.data[:] -= rows @ maps[:, :first] @ courses[:first]
+            subtract_product(both.data, rows @ maps[:, :first], courses[:first])
         # A slow artefact needs few samples, but files of release 0.1 took all.
         step = int(both.sfreq / (_OVERSAMPLING * params["fmax"])) * ("second" in params)
         sources = _crossed(both.averaged(step), params)

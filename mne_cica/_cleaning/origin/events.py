@@ -100,9 +100,10 @@ def event_maps(
     own -= (rise / (size + 1e-300))[:, np.newaxis] * slope
     weights = taper * own
     weights /= (weights * own).sum(axis=1, keepdims=True) + 1e-300
+    alike = weights.astype(data.data.dtype)
     for k, (first, last) in enumerate(limits.tolist()):
         seen = slice(first - where[k, 0], last - where[k, 0])
-        maps[:, k] = data.data[:, first:last] @ weights[k, seen]
+        maps[:, k] = data.data[:, first:last] @ alike[k, seen]
     return maps, (weights**2).sum(axis=1) * data.sfreq
 
 

@@ -25,7 +25,7 @@ def detect(context):
 
 
 def estimate(found, block):
-    mean = block.data.data.mean(axis=0, keepdims=True)
+    mean = (block.data.data + block.levels).mean(axis=0, keepdims=True)
     peak = block.data.times(np.abs(mean).argmax())
     return Correction(found[0].params["maps"], mean, [Event(peak - 0.5, 1.0, peak)])
 
@@ -43,7 +43,7 @@ def test_a_kind_of_one_module_works_everywhere(make_person, toy, tmp_path):
     raw = make_person(seconds=20).raw()
     cleaned, ica = clean(raw, kinds="common", rng=0)
     assert_allclose(
-        cleaned.get_data(), raw.copy().set_eeg_reference().get_data(), 0, 1e-12
+        cleaned.get_data(), raw.copy().set_eeg_reference().get_data(), 0, 1e-10
     )
     assert ica.findings_[0].evidence == "1 peak"
     assert ica.get_annotations(raw).count() == {"common": 1}

@@ -104,12 +104,13 @@ def _never_adding(correction: Correction, block: Block) -> Correction:
     """
     assert correction.maps is not None and block.background is not None
     weighted = correction.maps.T / block.background.scales**2
-    courses, gram = correction.courses, weighted @ correction.maps
-    seen = block.data.like(weighted @ block.data.data)
+    courses = correction.courses
+    gram = (weighted @ correction.maps).astype(courses.dtype)
+    seen = block.data.mixed(weighted, double=False)
     seen = seen.map(partial(_without_level, seen.sfreq))
     sums = np.einsum("st,st->t", seen.data, courses)
     own = np.einsum("st,st->t", np.matmul(gram, courses, out=seen.data), courses)
-    shared, own = seen.like(np.array([sums, own])).smoothed(_MOMENT).data
+    shared, own = seen.like(np.array([sums, own], float)).smoothed(_MOMENT).data
     courses *= (2 * shared / np.maximum(own, 1e-9 * own.max() + 1e-300) - 0.5).clip(
         0, 1
     )
