@@ -11,7 +11,7 @@ from .._dsp.segments import Segments
 
 # A correction to each channel is measured on about so many of its samples. The step
 # between them is prime, so that it seldom keeps time with a line.
-_LOOKED_AT, _STRIDES = 20000, (1, 3, 7, 13, 29)
+_LOOKED_AT, _STRIDES = 5000, (1, 3, 7, 13, 29)
 
 
 @dataclass(frozen=True, eq=False)

@@ -217,7 +217,10 @@ class Segments:
 
     def slopes(self) -> "Segments":
         """Return the step to each sample from the one before; 0 at a piece's first."""
-        return self.map(lambda block: np.diff(block, prepend=block[..., :1]))
+        steps = np.empty_like(self.data)
+        np.subtract(self.data[:, 1:], self.data[:, :-1], out=steps[:, 1:])
+        steps[:, self.starts] = 0
+        return self.like(steps)
 
     def smoothed(self, seconds: float) -> "Segments":
         """Return the running mean, under a triangle this wide at half height."""

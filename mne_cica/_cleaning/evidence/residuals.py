@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft, signal
 
+from ..._dsp.peaks import median
 from ..._dsp.trends import without_polynomial
 from ..._recordings.recording import Recording
 from ..._recordings.survey import segment_starts, typical_span
@@ -110,7 +111,7 @@ def _rows(old: Recording, new: Recording, finding: Finding) -> Iterator[Residual
             # What lasts throughout has no background to be held against.
             usual = np.full_like(after, np.nan)
             if count:
-                usual = np.median(_powers(new, anywhere, length), axis=0) / np.log(2)
+                usual = median(_powers(new, anywhere, length), axis=0) / np.log(2)
         sizes = np.sqrt([x[:, inside].sum(axis=1) for x in (before, after, usual)])
     measure = "RMS in its band" + " during its events" * bool(count)
     if count or kind not in _WAVEFORMS:
@@ -143,8 +144,13 @@ def _windows(recording: Recording, starts: np.ndarray, length: int) -> np.ndarra
 def _powers(recording: Recording, starts: np.ndarray, length: int) -> np.ndarray:
     """Return the power in each bin, (n_windows, n_channels, n_freqs)."""
     taper = signal.get_window("hann", length)
-    spectra = fft.rfft(_windows(recording, starts, length) * taper)
-    return np.abs(spectra) ** 2 * (2 / (length * taper @ taper))
+    taper *= np.sqrt(2 / (length * taper @ taper))
+    power = np.empty((len(starts), len(recording.picks), length // 2 + 1))
+    for k in range(len(starts)):  # one window stays in the cache
+        window = _windows(recording, starts[k : k + 1], length)[0]
+        spectra = fft.rfft(np.multiply(window, taper, dtype=np.float32))
+        np.square(np.abs(spectra), out=power[k], dtype=float)
+    return power
 
 
 def _mean_waveforms(
