@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -69,6 +70,10 @@ class View:
     conditions: Sequence[np.ndarray] = ()
     is_slope: bool = False
 
+    @cached_property
+    def _scatter(self) -> np.ndarray:
+        return self.slow.data @ self.slow.data.T
+
     def n_independent(self, weights: np.ndarray) -> float:
         """Return how many independent samples some weighted ones are worth."""
         return float(_INDEPENDENT * weights.sum() / self.slow.sfreq)
@@ -86,9 +91,11 @@ class View:
     def whitening(self, quiet: np.ndarray) -> SpatialFilters:
         """Whiten the quiet times and the brain's events, which no filter may pass."""
         weights, prior = np.maximum(quiet, self.other), _PRIOR_SECONDS * self.slow.sfreq
-        cov = (
-            covariance(self.slow.data, weights) * weights.sum() + prior * self.expected
+        # The eyes mostly rest, so it is quicker to take their times from all.
+        cov = self._scatter - covariance(self.slow.data, 1 - weights) * np.sum(
+            1 - weights
         )
+        cov += prior * self.expected
         total = weights.sum() + prior
         return whitening(
             cov / total + self.cortical * (not self.is_slope),

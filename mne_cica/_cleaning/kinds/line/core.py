@@ -41,13 +41,20 @@ from .thresholds import THRESHOLDS
 # Seconds. The maps of mains change with every movement, so they are measured anew in
 # blocks about this long, which fade into each other over the overlap.
 _BLOCK, _OVERLAP = 40.0, 2.0
+# So cleaning seldom needs the fixed filters, which get this share of the usual values.
+_SHARE = 0.5
 # The most blocks that threads work on at once, since each needs memory of its own.
 _AT_ONCE = 4
 _CASE = Case(("far", "electrode"))
 
 
-def find_in(recording: Recording, line_freq: Frequencies = None) -> list[Finding]:
-    """Return one finding for mains and for each named comb, if the data show them."""
+def find_in(
+    recording: Recording, line_freq: Frequencies = None, share: float = 1.0
+) -> list[Finding]:
+    """Return one finding for mains and for each named comb, if the data show them.
+
+    Their fixed filters are measured on a ``share`` of the usual values.
+    """
     named = check_line_freq(line_freq)
     if typical_span(recording) < THRESHOLDS.seconds * recording.sfreq:
         raise CannotLook(
@@ -57,7 +64,7 @@ def find_in(recording: Recording, line_freq: Frequencies = None) -> list[Finding
     spectra = survey_spectra(recording)
     if not (combs := find_combs(spectra, _with_header(named, recording))):
         return []
-    data = sample_segments(recording, _BLOCK, 3, 0)
+    data = sample_segments(recording, _BLOCK, 3, 0, share)
     findings = []
     for nominal, fundamental in combs:
         lines, course = measure_comb(data, spectra, nominal, fundamental)
@@ -134,7 +141,8 @@ def seen_through(finding: Finding, change: np.ndarray) -> Finding:
 def detect(context: Context) -> Detection:
     """Find the combs at the data's own rate, and take large ones out of the context."""
     runs = sorted(context.sample.recordings, key=lambda r: len(r.inst.info["bads"]))
-    findings = next(filter(None, (find_in(r, context.line_freq) for r in runs)), [])
+    found = (find_in(run, context.line_freq, _SHARE) for run in runs)
+    findings = next(filter(None, found), [])
     findings = [_judged(finding, context) for finding in findings]
     if large := [f for f in findings if f.score > 1 - 1 / THRESHOLDS.misleading]:
         context.block.subtract(estimate(large, context.block))

@@ -118,10 +118,14 @@ def check_line_freq(line_freq: Frequencies) -> list[float]:
 
 
 def sample_segments(
-    recording: Recording, seconds: float, least: int, overlap: float
+    recording: Recording, seconds: float, least: int, overlap: float, share: float = 1.0
 ) -> Windows:
-    """Return usable segments of up to ``seconds``, spread over the recording."""
-    budget = min(_SURVEY * recording.sfreq, _SURVEY_VALUES / len(recording.picks))
+    """Return usable segments of up to ``seconds``, spread over the recording.
+
+    They hold at most a ``share`` of the values that a survey may read.
+    """
+    budget = share * _SURVEY_VALUES / len(recording.picks)
+    budget = min(_SURVEY * recording.sfreq, budget)
     wanted = min(
         seconds * recording.sfreq, max(budget / least, SEGMENT * recording.sfreq)
     )

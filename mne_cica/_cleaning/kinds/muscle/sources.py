@@ -138,19 +138,23 @@ def find_sources(
     weights /= (weights * courses).sum(axis=1, keepdims=True) + 1e-300
     maps = (fast.data @ weights.T.astype(fast.data.dtype)).astype(float)
     del fast
-    during = covariance(band.above(traces, THRESHOLDS.fmin).data, 1 - quiet)
-    return _refitted(sources.filters[kept], during), [evidence[k] for k in kept], maps
+    spatial = _refitted(sources.filters[kept], traces, band, 1 - quiet)
+    return spatial, [evidence[k] for k in kept], maps
 
 
-def _refitted(filters: np.ndarray, cov: np.ndarray) -> SpatialFilters:
-    """Return the maps that best predict the channels from the sources.
+def _refitted(
+    filters: np.ndarray, traces: Segments, band: Band, during: np.ndarray
+) -> SpatialFilters:
+    """Return the maps that best predict the channels from the sources, in the bursts.
 
     Sources that burst together can cancel in a channel. If only some were subtracted
     along their own maps, that channel would grow.
     """
-    return SpatialFilters(
-        filters, cov @ filters.T @ np.linalg.pinv(filters @ cov @ filters.T)
-    )
+    # The filter is symmetric, so the few sources can pass it in place of the channels.
+    courses = band.above(traces.mixed(filters, double=False), THRESHOLDS.fmin)
+    courses.data[:] *= during
+    products = traces.data @ band.above(courses, THRESHOLDS.fmin).data.T
+    return SpatialFilters(filters, products @ np.linalg.pinv(filters @ products))
 
 
 def _frame_means(values: np.ndarray, size: int) -> np.ndarray:
