@@ -32,8 +32,6 @@ _ABOVE_EYES = (10.0, 20.0)
 # A steady peak of this height above the brain's rhythms is a line.
 _PEAK, _RHYTHMS = 4.0, 20.0
 _SPLIT = 13.0  # Hz
-# So many channels show what a usual one is like.
-_MOST_CHANNELS = 24
 _TINY = 1e-300
 _KEYS = {"background": "floor"}
 
@@ -138,8 +136,9 @@ def _quiet_mean(
 
 def brain_spectrum(channels: Segments) -> np.ndarray:
     """Return the spectrum of a usual channel in a usual frame."""
-    some = channels.like(channels.data[:: -(-len(channels.data) // _MOST_CHANNELS)])
-    return _positive(np.median(least_power(frame_power(some, 200)[1]), axis=0)[None])[0]
+    return _positive(
+        np.median(least_power(frame_power(channels, 200)[1]), axis=0)[None]
+    )[0]
 
 
 def below_brain(profile: Profile, brain: np.ndarray) -> Profile:

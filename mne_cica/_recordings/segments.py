@@ -7,8 +7,9 @@ import numpy as np
 from .._dsp.segments import Segments
 from .recording import Recording
 
-# The median of so many samples is a channel's offset.
-_N_LEVELS = 15
+# The median of so many samples is a channel's offset, if it has this multiple of their
+# spread.
+_N_LEVELS, _LARGE = 15, 30.0
 
 
 def read_segments(recording: Recording, spans: np.ndarray) -> Segments:
@@ -30,7 +31,10 @@ def level_segments(
     """
     lengths, first = np.diff(spans)[:, 0], spans[0, 0]
     some = np.sort(samples[:, :: -(-samples.shape[1] // _N_LEVELS)])
-    levels = np.nan_to_num(some[:, [some.shape[1] // 2]], posinf=0, neginf=0)
+    low, levels, high = (some[:, [k * some.shape[1] // 4]] for k in (1, 2, 3))
+    # Data without an offset must get none, which would look like a drift.
+    with np.errstate(invalid="ignore"):
+        levels = np.where(np.abs(levels) > _LARGE * (high - low), levels, 0)
     data, done = np.empty((len(samples), lengths.sum()), np.float32), 0
     for start, stop in joined_spans(spans - first):
         out = data[:, done : (done := done + stop - start)]

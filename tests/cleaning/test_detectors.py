@@ -209,3 +209,14 @@ def test_the_real_pulse_without_its_ecg(data_dir):
         for x in (raw, cleaned)
     )
     assert after < 0.15 * before
+
+
+@pytest.mark.parametrize(("width", "sfreq"), [(0.02, 125), (0.004, 250)])
+def test_a_heartbeat_is_followed_at_the_rate_that_it_needs(make_scalp, width, sfreq):
+    scalp = make_scalp(sfreq=250.0)
+    course = scalp.bumps(scalp.beats, width) - scalp.bumps(scalp.beats + 0.03, width)
+    pattern = scalp.places[:, 0] / scalp.places[:, 0].max()
+    heart = scalp.with_leads(6e-5 * np.outer(pattern, course), ecg=1e-3 * course)
+    cleaned, ica = clean(raw := scalp.raw(heart), kinds="ecg", rng=0)
+    assert ica.findings_[0].params["sfreq"] == sfreq
+    assert scalp.removed(cleaned, raw, scalp.raw()) > 15

@@ -100,3 +100,33 @@ def test_runs_that_do_not_belong_together(person):
     ):
         with pytest.raises(error, match=message):
             clean(runs)
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.3])
+def test_single_precision_loses_nothing_and_adds_no_offset(person, offset):
+    raw = person.raw().filter(1, None).apply_function(lambda x: x + offset)
+    recording, samples = Recording(raw, range(19)), raw.get_data()
+    found = block.read_block(recording, recording.spans, True, samples=samples)
+    assert found.data.data.dtype == np.float32
+    assert np.abs(found.data.data + found.levels - samples).max() < 1e-11
+    assert np.any(found.levels) == bool(offset)
+
+
+def test_a_marked_channel_is_repaired_whatever_it_holds(person):
+    wild = person.at("C4", 1e6 * person.during(20, 24) * person.noise(1, 20)[0])
+    raw, truth = person.raw(wild), person.raw()
+    raw.annotations.append(19.9, 4.2, "BAD_loose", [("C4",)])
+    error = clean(raw, kinds="electrode", rng=0)[0].get_data() - truth.get_data()
+    assert np.abs(error).max() < 5e-5
+
+
+@pytest.mark.parametrize(("minutes", "seconds"), [(5, 160), (40, 240), (120, 480)])
+def test_the_sample_grows_with_the_recording_up_to_a_bound(
+    monkeypatch, minutes, seconds
+):
+    monkeypatch.setattr("mne_cica._cleaning.data.sample._VALUES", (32e3, 96e3))
+    data = np.random.default_rng(0).normal(size=(2, 6000 * minutes))
+    raw = mne.io.RawArray(data, mne.create_info(["C3", "C4"], 100.0, "eeg"))
+    found = Sample([Recording(raw, range(2))]).read(light=True).data
+    assert found.duration == seconds
+    assert found.onsets[-1] > 0.85 * raw.times[-1]
