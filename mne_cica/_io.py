@@ -1,7 +1,7 @@
 """Reading saved models."""
 
 from pathlib import Path
-from typing import TypeAlias, get_args
+from typing import get_args
 
 import mne
 from mne.preprocessing import ICA
@@ -15,10 +15,8 @@ from ._storage.hdf5 import HDF5_SIGNATURE, damaged, read_fields
 from ._tdsep.estimator import TDSEP
 from ._types import PathLike, Verbose
 
-Estimator: TypeAlias = (
-    SpectralICA | ComplexICA | TDSEP | SpaceTimeICA | CompetingExperts
-)
-_CLASSES = {cls.__name__: cls for cls in get_args(Estimator)}
+type Estimator = SpectralICA | ComplexICA | TDSEP | SpaceTimeICA | CompetingExperts
+_CLASSES = {cls.__name__: cls for cls in get_args(Estimator.__value__)}
 
 
 @mne.verbose

@@ -85,7 +85,7 @@ def _cached(folder: Path, layout: _Layout) -> int:
     try:
         rows = map(str.split, (folder / "memory.stat").read_text().splitlines())
         return sum(int(count) for name, count in rows if name in layout.cache)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return 0
 
 
@@ -93,5 +93,5 @@ def _read_count(path: Path) -> int | None:
     """Return the number in a file; None if it is missing, or says "max"."""
     try:
         return int(path.read_text())
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None

@@ -6,16 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import TypeVar
 
 # SciPy ships a BLAS of its own, which must be loaded to be found.
 import scipy.linalg  # noqa: F401
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _lock = threading.Lock()
 _restorers: list[Callable[[], None] | None] = []
@@ -108,7 +104,7 @@ def progress_bar(total: int | None, description: str | None) -> tqdm:
     )
 
 
-def _call(function: Callable[..., Result], *args: object) -> Result:
+def _call[Result](function: Callable[..., Result], *args: object) -> Result:
     with single_blas_thread():
         return function(*args)
 
@@ -122,7 +118,7 @@ def _make_parallel(n_workers: int) -> Parallel:
         return make()
 
 
-def run_tasks(
+def run_tasks[Result](
     function: Callable[..., Result],
     tasks: Iterable[tuple[object, ...]],
     *,
@@ -143,7 +139,7 @@ def run_tasks(
     return results
 
 
-def in_threads(
+def in_threads[Item, Result](
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None = None
 ) -> list[Result]:
     """Return ``function`` of each item, computed by threads of this process."""

@@ -44,7 +44,7 @@ _HEADINGS = {
 
 
 def add_components(
-    report: "mne.Report",
+    report: mne.Report,
     ica: FrequencyICA,
     inst: Fittable | None = None,
     *,

@@ -90,7 +90,10 @@ def fitted_estimators():
 def flags():
     """Return how many values each flag of the command takes, and which."""
     parse = mock.patch.object(
-        argparse.ArgumentParser, "parse_known_args", autospec=True, side_effect=EOFError
+        argparse.ArgumentParser,
+        "parse_intermixed_args",
+        autospec=True,
+        side_effect=EOFError,
     )
     with parse as spy, pytest.raises(EOFError):
         main(["--demo"])

@@ -114,7 +114,7 @@ for name, ica in icas.items():
         if name in (members := clusters.members(side)):
             signals["Component"] = [x[:, members[name]] for x in courses]
         for method, pair in signals.items():
-            seen, new = map(d_primes, pair, both, [OPPOSITE[side]] * 2)
+            seen, new = map(d_primes, pair, both, [OPPOSITE[side]] * 2, strict=True)
             scores[side, name, method] = new[seen.argmin()]
 scores = pd.Series(scores).unstack()
 print(scores.round(2), scores.dropna().agg(["mean", "median"]).round(2), sep="\n")

@@ -45,11 +45,11 @@ class _Change:
     samples: np.ndarray
     part: np.ndarray
 
-    def between(self, first: int, last: int) -> "_Change":
+    def between(self, first: int, last: int) -> _Change:
         own = slice(first - self.start, last - self.start)
         return _Change(first, self.samples[:, own], self.part[:, own])
 
-    def copy(self) -> "_Change":
+    def copy(self) -> _Change:
         return _Change(self.start, self.samples.copy(), self.part.copy())
 
     def cleaned(self) -> Iterator[tuple[int, np.ndarray]]:

@@ -87,7 +87,7 @@ class Options:
             and (value := getattr(self, item.name)) != item.default
         }
 
-    def over(self, earlier: Mapping[str, Any]) -> "Options":
+    def over(self, earlier: Mapping[str, Any]) -> Options:
         """Take from an earlier run the options that are not given in this one."""
         inherited: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value

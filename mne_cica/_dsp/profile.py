@@ -57,7 +57,7 @@ class Profile(NamedTuple):
     least: np.ndarray
 
     @classmethod
-    def of(cls, values: Mapping[str, np.ndarray]) -> "Profile":
+    def of(cls, values: Mapping[str, np.ndarray]) -> Profile:
         """Undo :meth:`stored`. A field that was not stored takes its default."""
         keys = {name: _KEYS.get(name, name) for name in cls._fields}
         return cls(**{name: values[key] for name, key in keys.items() if key in values})
@@ -66,13 +66,13 @@ class Profile(NamedTuple):
         """Return the fields under the names that they have in a file."""
         return {_KEYS.get(name, name): value for name, value in self._asdict().items()}
 
-    def select(self, rows: list[int] | np.ndarray) -> "Profile":
+    def select(self, rows: list[int] | np.ndarray) -> Profile:
         """Return the profile of some of the sources."""
         return Profile(
             self.freqs, self.background[rows], self.rise[rows], self.least[rows]
         )
 
-    def lowered_to(self, background: np.ndarray) -> "Profile":
+    def lowered_to(self, background: np.ndarray) -> Profile:
         """Count what lies above a lower background as artefact."""
         background = np.minimum(self.background, background)
         return self._replace(

@@ -34,13 +34,13 @@ class Product:
             data *= gain
         return data if self.left is None else self.left @ data
 
-    def __sub__(self, other: "Product") -> "Product":
+    def __sub__(self, other: Product) -> Product:
         if self.left is None or other.left is None:
             return Product(None, self.right - other.right)
         left = np.hstack([self.left, -other.left])
         return Product(left, np.vstack([self.right, other.right])).cheapest()
 
-    def cheapest(self) -> "Product":
+    def cheapest(self) -> Product:
         """Return the product multiplied out, if its factors are larger than that."""
         if self.left is None or 2 * len(self.right) < len(self.left):
             return self
@@ -59,7 +59,7 @@ class Term:
     gain: np.ndarray
     mirror: np.ndarray | None = None
 
-    def astype(self, dtype: np.dtype) -> "Term":
+    def astype(self, dtype: np.dtype) -> Term:
         """Return the term for the spectra of real data of some precision."""
         kind, left = np.result_type(dtype, np.complex64), self.matrix.left
         matrix = Product(

@@ -44,7 +44,7 @@ class Segments:
     onsets: np.ndarray
 
     @classmethod
-    def whole(cls, data: np.ndarray, sfreq: float) -> "Segments":
+    def whole(cls, data: np.ndarray, sfreq: float) -> Segments:
         """Wrap signals that have no join."""
         return cls(data, sfreq, np.array([data.shape[1]]), np.zeros(1))
 
@@ -58,20 +58,20 @@ class Segments:
         """The length of all pieces together, in seconds."""
         return self.data.shape[1] / self.sfreq
 
-    def like(self, data: np.ndarray) -> "Segments":
+    def like(self, data: np.ndarray) -> Segments:
         """Return other signals on the same time axis."""
         return replace(self, data=np.atleast_2d(data))
 
-    def single(self) -> "Segments":
+    def single(self) -> Segments:
         """Return them in single precision, in which filters take half the time."""
         return self.like(self.data.astype(np.float32, copy=False))
 
-    def mixed(self, filters: np.ndarray, double: bool = True) -> "Segments":
+    def mixed(self, filters: np.ndarray, double: bool = True) -> Segments:
         """Return what some spatial filters give, in double precision or in ours."""
         rows = filters.astype(self.data.dtype) @ self.data
         return self.like(rows.astype(float, copy=False) if double else rows)
 
-    def first(self, seconds: float) -> "Segments":
+    def first(self, seconds: float) -> Segments:
         """Return the beginning."""
         count = int(seconds * self.sfreq)
         kept = self.starts < count
@@ -112,7 +112,7 @@ class Segments:
 
     def select(
         self, kept: np.ndarray, cuts: np.ndarray | tuple = (), shortest: float = 0.0
-    ) -> "Segments":
+    ) -> Segments:
         """Keep some samples, with new joins at ``cuts``; drop what is too short."""
         edges = np.unique(np.r_[self.starts, runs(kept).ravel(), cuts, len(kept)])
         firsts, lengths = edges[:-1].astype(int), np.diff(edges).astype(int)
@@ -135,7 +135,7 @@ class Segments:
         function: Callable[[np.ndarray], np.ndarray],
         step: int = 1,
         single: bool = False,
-    ) -> "Segments":
+    ) -> Segments:
         """Apply a function along the last axis of each piece.
 
         It must return one sample for every ``step`` that it is given. Signals in
@@ -163,16 +163,16 @@ class Segments:
         in_threads(work, blocks, None if self.data.size > _SHARED_VALUES else 1)
         return result
 
-    def filter(self, gain: Callable[[np.ndarray], np.ndarray]) -> "Segments":
+    def filter(self, gain: Callable[[np.ndarray], np.ndarray]) -> Segments:
         """Apply a zero-phase filter, given as its gain at any frequencies."""
         gain = _remembered(gain)
         return self.map(lambda block: zero_phase(block, self.sfreq, gain))
 
-    def band(self, low: float, high: float = np.inf) -> "Segments":
+    def band(self, low: float, high: float = np.inf) -> Segments:
         """Keep the frequencies between two limits, with soft edges outside them."""
         return self.filter(lambda freqs: band_gain(freqs, low, high))
 
-    def above(self, low: float, single: bool = False) -> "Segments":
+    def above(self, low: float, single: bool = False) -> Segments:
         """Remove offsets and drift, and keep the frequencies from ``low`` on.
 
         If ``single``, all but the offsets is done in that precision.
@@ -186,16 +186,16 @@ class Segments:
 
         return self.map(high_pass, single=single)
 
-    def decimated(self, sfreq: float) -> "Segments":
+    def decimated(self, sfreq: float) -> Segments:
         """Low-pass and thin, down to a rate no lower than ``sfreq``."""
         step = max(int(self.sfreq / sfreq), 1)
         return self if step == 1 else self.map(lambda x: decimate(x, step), step)
 
-    def averaged(self, step: int) -> "Segments":
+    def averaged(self, step: int) -> Segments:
         """Return the means of so many samples: a quick and rough decimation."""
         return self if step <= 1 else self.map(lambda block: _means(block, step), step)
 
-    def interpolated(self, fine: "Segments") -> "Segments":
+    def interpolated(self, fine: Segments) -> Segments:
         """Undo :meth:`averaged`, on the time axis of other segments."""
         if self.sfreq == fine.sfreq:
             return self
@@ -215,20 +215,20 @@ class Segments:
             np.add(full[..., :n], level, out=out)
         return fine.like(data)
 
-    def slopes(self) -> "Segments":
+    def slopes(self) -> Segments:
         """Return the step to each sample from the one before; 0 at a piece's first."""
         steps = np.empty_like(self.data)
         np.subtract(self.data[:, 1:], self.data[:, :-1], out=steps[:, 1:])
         steps[:, self.starts] = 0
         return self.like(steps)
 
-    def smoothed(self, seconds: float) -> "Segments":
+    def smoothed(self, seconds: float) -> Segments:
         """Return the running mean, under a triangle this wide at half height."""
         size = self._odd(seconds)
         mean = ndimage.uniform_filter1d
         return self.map(lambda block: mean(mean(block, size), size))
 
-    def widened(self, seconds: float) -> "Segments":
+    def widened(self, seconds: float) -> Segments:
         """Return the largest value within this many seconds on either side."""
         size = self._odd(2 * seconds)
         return self.map(lambda block: ndimage.maximum_filter1d(block, size))

@@ -31,7 +31,7 @@ class SpatialFilters:
     def __len__(self) -> int:
         return len(self.filters)
 
-    def select(self, rows: list[int] | np.ndarray) -> "SpatialFilters":
+    def select(self, rows: list[int] | np.ndarray) -> SpatialFilters:
         """Return some of the sources."""
         return SpatialFilters(self.filters[rows], self.maps[:, rows])
 

@@ -6,7 +6,6 @@ and give a cosine of amplitude ``A`` the magnitude ``A``.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,8 +20,7 @@ _FFT_BINS = 32
 _FEWEST_CYCLES = 1.5
 
 #: A taper, as scipy.signal.get_window takes it.
-Window: TypeAlias = str | float | tuple
-_Number = TypeVar("_Number", float, np.ndarray)
+type Window = str | float | tuple
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +121,7 @@ class Analysis:
         return values
 
     @cached_property
-    def _lowest(self) -> "Analysis":
+    def _lowest(self) -> Analysis:
         """The bands that a slope reaches; it leaks by the cube of the frequency."""
         return replace(self, cycles=self.cycles[:_FFT_BINS])
 
@@ -199,7 +197,9 @@ def morlet_analysis(freq: float, sfreq: float, n_cycles: float) -> Analysis:
     return Analysis(np.exp(-0.5 * lags**2), np.array([freq / sfreq]), zero_mean=True)
 
 
-def morlet_length(freq: _Number, n_cycles: float | _Number) -> _Number:
+def morlet_length[Number: (float, np.ndarray)](
+    freq: Number, n_cycles: float | Number
+) -> Number:
     """Return the duration of Morlet wavelets in seconds."""
     return _MORLET_REACH * n_cycles / (np.pi * freq)
 

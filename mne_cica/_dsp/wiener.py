@@ -75,7 +75,7 @@ class _Gains:
     @classmethod
     def fitted_to(
         cls, traces: Segments, profile: Profile, rule: Rule, most: int
-    ) -> "_Gains":
+    ) -> _Gains:
         freqs = frame_freqs(traces.sfreq)
 
         def moved(rows: np.ndarray, beyond: float | None = None) -> np.ndarray:
@@ -125,7 +125,7 @@ class _Gains:
         in_threads(work, blocks)
         return traces.like(out)
 
-    def _select(self, rows: slice) -> "_Gains":
+    def _select(self, rows: slice) -> _Gains:
         return _Gains(
             self.background[rows], self.rise[rows], self.seen[rows], self.rule
         )

@@ -58,23 +58,23 @@ def plot_segmentation(
     if axes is None:
         figure = new_figure(9, 0.7 + sum(heights))
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    axes = check_axes(axes, (len(heights),))
+    panels = check_axes(axes, (len(heights),))
     times = np.arange(len(trace)) / sfreq
     unlabelled = np.isnan(shares[0])
     # What a bad span holds would set the scale.
-    axes[0].plot(times, np.where(unlabelled, np.nan, trace), color="0.15", lw=0.4)
-    axes[0].set_ylabel(label, parse_math=False)
-    _draw_lanes(axes[1], times, shares)
+    panels[0].plot(times, np.where(unlabelled, np.nan, trace), color="0.15", lw=0.4)
+    panels[0].set_ylabel(label, parse_math=False)
+    _draw_lanes(panels[1], times, shares)
     if reference is not None:
-        _draw_reference(axes[2], times, reference)
-        axes[2].set_ylabel(reference_label, parse_math=False)
+        _draw_reference(panels[2], times, reference)
+        panels[2].set_ylabel(reference_label, parse_math=False)
     gaps = np.flatnonzero(np.diff(unlabelled, prepend=False, append=False)) / sfreq
-    for ax in axes:
+    for ax in panels:
         ax.set_xlim(0, len(trace) / sfreq)
         for start, stop in gaps.reshape(-1, 2):
             ax.axvspan(start, stop, color="0.88", lw=0, zorder=0)
-    axes[-1].set_xlabel("Time (s)")
-    return finish(axes[0], show)
+    panels[-1].set_xlabel("Time (s)")
+    return finish(panels[0], show)
 
 
 def _draw_lanes(ax: Axes, times: np.ndarray, shares: np.ndarray) -> None:

@@ -79,7 +79,7 @@ class Adapted(Recording):
         """Return a part of the restored data."""
         return self.adaptation.restored(self.plain.block(trials, times))
 
-    def writable(self) -> "Adapted":
+    def writable(self) -> Adapted:
         """Return this recording with its samples in memory."""
         return Adapted(self.plain.writable(), self.adaptation)
 
@@ -94,7 +94,7 @@ class Adapted(Recording):
         self.plain.write(start, own + self.adaptation.express @ change)
 
     @contextmanager
-    def editing(self) -> Iterator["Adapted"]:
+    def editing(self) -> Iterator[Adapted]:
         """Yield a loaded copy to write to, which replaces the data if all goes well."""
         with self.plain.editing() as draft:
             yield Adapted(draft, self.adaptation)

@@ -1,9 +1,8 @@
 """An estimator's fitted attributes, as views of the model that it holds."""
 
 from dataclasses import replace
-from typing import Generic, Protocol, Self, TypeVar, overload
+from typing import Protocol, Self, overload
 
-_Value = TypeVar("_Value")
 _ABSENT = object()
 
 
@@ -11,7 +10,7 @@ class _Holder(Protocol):
     __dict__: dict
 
 
-class Fitted(Generic[_Value]):
+class Fitted[Value]:
     """The attribute ``name_`` that shows the field ``name`` of ``self._model``.
 
     Assigning to it gives the estimator a changed copy of its model.
@@ -34,7 +33,7 @@ class Fitted(Generic[_Value]):
     def __get__(self, holder: None, owner: type | None = None) -> Self: ...
 
     @overload
-    def __get__(self, holder: _Holder, owner: type | None = None) -> _Value: ...
+    def __get__(self, holder: _Holder, owner: type | None = None) -> Value: ...
 
     def __get__(self, holder: _Holder | None, owner: type | None = None) -> object:
         if holder is None:
@@ -47,7 +46,7 @@ class Fitted(Generic[_Value]):
             )
         return value
 
-    def __set__(self, holder: _Holder, value: _Value) -> None:
+    def __set__(self, holder: _Holder, value: Value) -> None:
         if (model := vars(holder).get("_model")) is not None:
             vars(holder)["_model"] = replace(model, **{self.field: value})
         elif value is not self._unfitted and value != self._unfitted:

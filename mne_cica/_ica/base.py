@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from functools import wraps
 from time import perf_counter
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self
 
 import mne
 import numpy as np
@@ -43,8 +43,6 @@ from .subtraction import (
     subtract,
 )
 
-_Result = TypeVar("_Result")
-
 
 class Request(NamedTuple):
     """The arguments of ``apply``, checked.
@@ -69,11 +67,11 @@ class Request(NamedTuple):
     only_marked: bool
 
 
-def _needs_positions(method: Callable[..., _Result]) -> Callable[..., _Result]:
+def _needs_positions[Result](method: Callable[..., Result]) -> Callable[..., Result]:
     """Make one of MNE's topographic plots say how to add missing positions."""
 
     @wraps(method)
-    def checked(self: "BaseICA", *args: object, **kwargs: object) -> _Result:
+    def checked(self: BaseICA, *args: object, **kwargs: object) -> Result:
         self._check_positions()
         return method(self, *args, **kwargs)
 

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import mne
 import numpy as np
@@ -18,7 +17,6 @@ from .._types import Fittable
 from ..solvers._whitening import count_components
 from .model import Model
 
-_Model = TypeVar("_Model", bound=Model)
 #: Gives the samples from a start to a stop; they must not be changed.
 Reader = Callable[[int, int], np.ndarray]
 # White data of up to this many bytes are kept in memory during a fit.
@@ -69,7 +67,7 @@ class Problem:
 
         return read
 
-    def holding(self, n: int, dtype: type) -> "Problem":
+    def holding(self, n: int, dtype: type) -> Problem:
         """Return a problem that whitens ``n`` components once, if they are small."""
         spans = self.recording.spans
         if n * spans[-1, 1] * np.dtype(dtype).itemsize > _HELD_BYTES:
@@ -80,7 +78,9 @@ class Problem:
             held[:, start:stop] = read(start, stop)
         return replace(self, held=held)
 
-    def solved(self, kind: type[_Model], maps: np.ndarray, **own: object) -> _Model:
+    def solved[Fit: Model](
+        self, kind: type[Fit], maps: np.ndarray, **own: object
+    ) -> Fit:
         """Return the model that has these real maps, and a method's ``own`` fields.
 
         The maps are (n_channels, n_components), in sensor units, for sources of unit

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from .._selection import check_indices, check_range
 from .._types import Indices
 from .model import Model
 
-_Result = TypeVar("_Result")
 # Temporary arrays of this many values stay in the cache.
 _CACHED_VALUES = 2**16
 
@@ -139,20 +137,20 @@ def subtract(
     without_interruption(partial(in_threads, change, blocks, n_jobs))
 
 
-def project(
+def project[Result](
     model: Model,
     recording: Recording,
     responses: list[Response],
-    take: Callable[[slice, slice, np.ndarray, np.ndarray], _Result],
+    take: Callable[[slice, slice, np.ndarray, np.ndarray], Result],
     limits: slice | None = None,
     n_jobs: int | None = None,
-) -> list[_Result]:
+) -> list[Result]:
     """Run :func:`run_filter` with the sum of some back-projections, at the channels."""
     expander = model.expander
 
     def expand(
         trials: slice, times: slice, data: np.ndarray, part: np.ndarray
-    ) -> _Result:
+    ) -> Result:
         return take(trials, times, data, part if expander is None else expander @ part)
 
     band_filter = _band_filter(model, recording, responses)

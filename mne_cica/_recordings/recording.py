@@ -100,7 +100,7 @@ class Recording:
         tstep: float = 2.0,
         reject_by_annotation: bool = True,
         allow_ref_meg: bool = False,
-    ) -> "Recording":
+    ) -> Recording:
         """Select what a fit may see; the arguments are those of MNE's ``ICA.fit``.
 
         Channels keep the order of ``inst`` whatever the order of ``picks``.
@@ -124,7 +124,7 @@ class Recording:
         return self
 
     @classmethod
-    def for_model(cls, inst: Instance, info: mne.Info) -> "Recording":
+    def for_model(cls, inst: Instance, info: mne.Info) -> Recording:
         """Select by name the channels of a model whose measurement info is given."""
         kind = kind_of(inst).capitalize()
         index = {name: k for k, name in enumerate(inst.ch_names)}
@@ -193,7 +193,7 @@ class Recording:
         with _FILE_LOCK:
             return self.inst.get_data(self.picks, times.start, times.stop)[np.newaxis]
 
-    def writable(self) -> "Recording":
+    def writable(self) -> Recording:
         """Return this recording with its samples in memory, loading them if needed."""
         if getattr(self.inst, "preload", True):
             return self
@@ -222,7 +222,7 @@ class Recording:
             done += part.shape[1]
 
     @contextmanager
-    def editing(self) -> Iterator["Recording"]:
+    def editing(self) -> Iterator[Recording]:
         """Yield a loaded copy to write to, which replaces the data if all goes well."""
         loaded = getattr(self.inst, "preload", True)
         draft = self.inst.copy()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -15,8 +14,6 @@ from .._dsp.response import Product
 from .._dsp.trends import without_polynomial
 from .._parallel import in_threads
 from .recording import Recording
-
-_Result = TypeVar("_Result")
 
 _BLOCK_VALUES, _BATCH_VALUES = 2**20, 2**19
 # From this many values on, corrections are worked out in single precision, which takes
@@ -141,15 +138,15 @@ def continue_edges(
     return before, after
 
 
-def run_filter(
+def run_filter[Result](
     recording: Recording,
     band_filter: BandFilter,
     intake: Intake,
-    take: Callable[[slice, slice, np.ndarray, np.ndarray], _Result],
+    take: Callable[[slice, slice, np.ndarray, np.ndarray], Result],
     limits: slice | None = None,
     n_jobs: int | None = None,
     direct: bool = True,
-) -> list[_Result]:
+) -> list[Result]:
     """Return ``take(trials, times, data, output)`` of each block, run in threads.
 
     The blocks hold the finite samples within ``limits``, once each. Their data and
@@ -164,7 +161,7 @@ def run_filter(
     if margin:
         smear = _Smear(band_filter, intake.spectrum, margin, blocks, dtype)
 
-    def work(block: Block) -> _Result:
+    def work(block: Block) -> Result:
         wide, own = block.widen(smear.context if smear else 0)
         data = recording.block(block.trials, wide)
         inputs = intake(data)

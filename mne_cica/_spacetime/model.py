@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from .._recordings.channels import pre_whitening, type_scales
 from .._storage.layout import Layout
 
-Bands: TypeAlias = Sequence[tuple[float, float]]
+type Bands = Sequence[tuple[float, float]]
 PAPER_BANDS: Bands = ((0.0, 2.0), (2.0, 4.0), (4.0, 6.0), (6.0, 8.0), (8.0, 10.0))
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from fractions import Fraction
 from math import ceil
-from typing import TypeAlias
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -14,7 +13,7 @@ from .._dsp.trends import polynomial_drift
 from .._recordings.recording import Recording
 from .model import SpaceTimeModel
 
-Transform: TypeAlias = Callable[[np.ndarray], np.ndarray]
+type Transform = Callable[[np.ndarray], np.ndarray]
 
 # SciPy's resampling filter reaches ten samples of the lower rate, in and out again.
 _RESAMPLING_REACH = 20

@@ -1,10 +1,5 @@
 """The parts of their docstrings that ComplexICA and SpectralICA share."""
 
-from textwrap import indent
-from typing import TypeVar
-
-_Class = TypeVar("_Class", bound=type)
-
 _PARTS = {
     "range": """
 fmin, fmax : float | None
@@ -102,11 +97,9 @@ unchecked_ : dict
 }
 
 
-def fill_parameters(cls: _Class) -> _Class:
+def fill_parameters[Class: type](cls: Class) -> Class:
     """Put the shared parts into the braces of a class's docstring."""
     if cls.__doc__:
-        # Python 3.13 and later strip the indentation of docstrings.
-        margin = "    " if "\n    {range}" in cls.__doc__ else ""
-        parts = {name: indent(text, margin).strip() for name, text in _PARTS.items()}
+        parts = {name: text.strip() for name, text in _PARTS.items()}
         cls.__doc__ = cls.__doc__.format(**parts)
     return cls

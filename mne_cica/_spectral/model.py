@@ -176,9 +176,13 @@ class BandModel(Model):
         base, *own = matrices
         if self.support is None:
             centres = np.outer(self.freqs, np.ones(4))
-            corrections = tuple(map(Correction, own, centres, np.ones(len(own))))
+            corrections = tuple(
+                map(Correction, own, centres, np.ones(len(own)), strict=True)
+            )
             return BandsOnly(base, corrections, self.reach)
-        corrections = tuple(map(Correction, own, self.bands.corners(), self.support))
+        corrections = tuple(
+            map(Correction, own, self.bands.corners(), self.support, strict=True)
+        )
         used = (
             band for band in corrections if band.support > 0 and band.corners[1] > 0
         )

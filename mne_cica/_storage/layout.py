@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import ClassVar, Self
 
 from .schema import Fields, Schema
-
-_Model = TypeVar("_Model")
 
 
 @dataclass(frozen=True)
@@ -59,11 +57,11 @@ class Layout:
             setattr(holder, name, fields[name])
 
 
-class Stored(Generic[_Model]):
+class Stored[Model]:
     """An estimator that holds one model once it is fitted, and declares its file."""
 
     _layout: ClassVar[Layout]
-    _model: _Model | None
+    _model: Model | None
 
     def copy(self) -> Self:
         """Return an independent copy.
@@ -75,7 +73,7 @@ class Stored(Generic[_Model]):
         """
         return deepcopy(self)
 
-    def _fitted(self) -> _Model:
+    def _fitted(self) -> Model:
         if self._model is None:
             raise RuntimeError("The model is not fitted. Call fit() first.")
         return self._model

@@ -8,10 +8,9 @@ import inspect
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 Fields = dict[str, Any]
-_Stored = TypeVar("_Stored")
 
 # Public attributes that a user, or a subclass, has put on an estimator.
 _EXTRAS = "extras"
@@ -54,7 +53,7 @@ class Schema:
         return fields, rest | extras
 
 
-def restore(cls: type[_Stored], values: Mapping[str, Any]) -> _Stored:
+def restore[Stored](cls: type[Stored], values: Mapping[str, Any]) -> Stored:
     """Make a dataclass or a named tuple of those stored values that it knows.
 
     A field that an older file lacks takes its default, so a new field needs one.

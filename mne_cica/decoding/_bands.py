@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TypeAlias
 
 import numpy as np
 from scipy import fft, signal
@@ -12,9 +11,9 @@ from .._checks import check_memory, check_positive
 from .._dsp.transforms import Analysis, Window, make_taper
 from .._dsp.trends import polynomial_drift
 
-Band: TypeAlias = tuple[float, float]
+type Band = tuple[float, float]
 #: Single frequencies and ranges, as a user gives them.
-Bands: TypeAlias = Sequence[float | Band] | np.ndarray
+type Bands = Sequence[float | Band] | np.ndarray
 
 # With fewer cycles than this in a trial, a band is slow potentials, drift included.
 _DRIFT_CYCLES = 2.5
@@ -122,7 +121,7 @@ def check_bands(bands: Bands, sfreq: float) -> list[Band]:
     try:
         pairs = [np.tile(b, 2 if isinstance(b, Real) else 1) for b in bands]
         edges = [(float(lo), float(hi)) for lo, hi in pairs]
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         edges = []
     if not edges or len(set(edges)) < len(edges):
         raise ValueError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -15,7 +14,7 @@ from .._recordings.channels import check_amplitudes, type_scales
 from .._types import Picks
 
 #: Cross-validation in scikit-learn splits Epochs into lists of single ones.
-Trials: TypeAlias = mne.BaseEpochs | list[mne.BaseEpochs] | np.ndarray
+type Trials = mne.BaseEpochs | list[mne.BaseEpochs] | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import mne
 from joblib import Parallel, delayed
@@ -13,7 +13,7 @@ from .._mne import logger
 from .._types import Fittable, Verbose
 from ._names import Models, by_person
 
-Source: TypeAlias = Fittable | Callable[[], Fittable]
+type Source = Fittable | Callable[[], Fittable]
 
 
 @mne.verbose
@@ -52,13 +52,13 @@ def fit_models(
     """
     if not isinstance(ica, ICA):
         raise TypeError(f"ica must be an ICA model such as SpectralICA(), got {ica!r}.")
-    if isinstance(recordings, Fittable):
+    if isinstance(recordings, Fittable.__value__):
         raise TypeError("recordings must be a list with one Raw or Epochs per person.")
     people: dict[Hashable, Source] = by_person(
         recordings if isinstance(recordings, Mapping) else list(recordings)
     )
     for index, inst in people.items():
-        if not (isinstance(inst, Fittable) or callable(inst)):
+        if not (isinstance(inst, Fittable.__value__) or callable(inst)):
             raise TypeError(
                 f"recordings[{index!r}] must be Raw, Epochs or a function that returns "
                 f"one, got {type(inst).__name__}."

@@ -1,16 +1,14 @@
 """People come as a list, and are known by their place in it, or as a dict by name."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 from mne.preprocessing import ICA
 
-_Value = TypeVar("_Value")
-Models: TypeAlias = list[ICA] | dict[Hashable, ICA]
+type Models = list[ICA] | dict[Hashable, ICA]
 
 
-def by_person(values: Sequence[_Value] | Mapping) -> dict[Hashable, _Value]:
+def by_person[Value](values: Sequence[Value] | Mapping) -> dict[Hashable, Value]:
     """Return a list or a dict as a dict."""
     return dict(values) if isinstance(values, Mapping) else dict(enumerate(values))
 

@@ -1,7 +1,6 @@
 """Clusters that start from components which the user has chosen."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -18,7 +17,7 @@ from ._matching import check_models, list_components, read_people, tabulate
 from ._names import Models, by_person, for_each
 from ._similarity import similarities
 
-Choice: TypeAlias = pd.DataFrame | Indices
+type Choice = pd.DataFrame | Indices
 
 
 @mne.verbose

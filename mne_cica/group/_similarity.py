@@ -28,7 +28,7 @@ class Person:
     expansion: Expansion | None
 
     @classmethod
-    def of(cls, maps: Maps) -> "Person":
+    def of(cls, maps: Maps) -> Person:
         """Expand the maps, if most of their channels have positions."""
         placed = maps.modelled
         if placed.sum() < max(_MIN_CHANNELS, len(placed) / 2):

@@ -1,7 +1,7 @@
 """Complex maps as distributed currents, through MNE's minimum-norm inverses."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import mne
 import numpy as np
@@ -18,9 +18,7 @@ from ._head import Bem, Head, Trans, make_head
 from ._maps import Maps, locatable_maps, pick_components
 from ._search import major_axes
 
-Estimate: TypeAlias = (
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-)
+type Estimate = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 
 # In metres. No point of the brain is more than 7 mm from such a lattice.
 _SPACING = 0.008

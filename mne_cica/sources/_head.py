@@ -4,7 +4,6 @@ import inspect
 import os
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -17,8 +16,8 @@ from .._mne import warn
 from .._types import PathLike
 from ._maps import Maps
 
-Bem: TypeAlias = ConductorModel | PathLike | None
-Trans: TypeAlias = Transform | PathLike | None
+type Bem = ConductorModel | PathLike | None
+type Trans = Transform | PathLike | None
 
 # Sources keep this far from the skull, where a BEM is inaccurate; as mne.fit_dipole.
 _MARGIN = 0.005
@@ -135,7 +134,7 @@ def fit_sphere(maps: Maps) -> tuple[np.ndarray, float]:
     electrodes = maps.positions[maps.types == "eeg"]
     try:
         radius, centre, _ = mne.bem.fit_sphere_to_headshape(maps.info, verbose="error")
-    except (RuntimeError, ValueError):  # too few digitised points
+    except RuntimeError, ValueError:  # too few digitised points
         if len(electrodes) < 4:
             warn(
                 "The head was not digitised, so it is taken to be a sphere around "

@@ -72,7 +72,7 @@ class Maps:
             & np.isfinite(self.positions).all(axis=1)
         )
 
-    def keep(self, channels: np.ndarray) -> "Maps":
+    def keep(self, channels: np.ndarray) -> Maps:
         """Return the maps on some channels, given as indices or as a mask."""
         rows = np.arange(len(self.values))[channels]
         if np.array_equal(rows, np.arange(len(self.values))):

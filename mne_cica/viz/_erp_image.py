@@ -158,7 +158,7 @@ def _check_keys(sort_by: ArrayLike | None, n_trials: int) -> np.ndarray:
         return np.full(n_trials, np.nan)
     try:
         keys = np.asarray(sort_by, float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise TypeError("sort_by must hold numbers, such as response times.") from None
     if keys.shape != (n_trials,):
         raise ValueError(

@@ -44,7 +44,7 @@ class Scalp:
     info: mne.Info
 
     @classmethod
-    def of(cls, info: mne.Info, ch_type: str | None) -> "Scalp":
+    def of(cls, info: mne.Info, ch_type: str | None) -> Scalp:
         """Choose a sensor type; None prefers one that has a phase."""
         picks = pick_sensor_type(info, ch_type)
         return cls(picks, mne.pick_info(info, picks, verbose="error"))

@@ -48,7 +48,7 @@ class Signals:
     levels: np.ndarray
 
     @classmethod
-    def of(cls, recording: Recording) -> "Signals | None":
+    def of(cls, recording: Recording) -> Signals | None:
         """Sample a recording; None if it has no usable stretch to judge by."""
         longest = int(np.diff(recording.spans).max(initial=0))
         length = min(round(recording.sfreq), longest)

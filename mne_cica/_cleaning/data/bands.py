@@ -51,7 +51,7 @@ class Frames:
     places: np.ndarray
 
     @classmethod
-    def of(cls, band: Segments, seconds: float, every: bool = True) -> "Frames":
+    def of(cls, band: Segments, seconds: float, every: bool = True) -> Frames:
         """Cut signals into frames of about so many seconds: all, or ``sampled``."""
         hop = max(round(seconds * band.sfreq / 2), 2)
         counts = -(-band.lengths // hop) + 1
@@ -78,7 +78,7 @@ class Frames:
             bare, values=np.multiply(bare.values, _window(2 * hop), order="C")
         )
 
-    def sampled(self, usable: np.ndarray | None = None) -> "Frames":
+    def sampled(self, usable: np.ndarray | None = None) -> Frames:
         """Return enough whole frames for a covariance, from the ``usable`` if any."""
         step = max(min(self.values[:, 0].size // 6000, len(self.values) // 100), 1)
         some = np.flatnonzero(self.sizes > 0.5 * self.sizes.max())

@@ -77,7 +77,7 @@ def measure_trials(
     rows = []
     for name, trials in conditions.items():
         errors = [
-            np.median(scores[usable][:, main].std(axis=0)) / np.sqrt(usable.sum())
+            np.median(stats.sem(scores[usable][:, main]))
             if usable.sum() > 1 and name != NO_EVENTS and weights.any()
             else np.nan
             for scores, usable in zip(trials.scores, trials.usable, strict=True)

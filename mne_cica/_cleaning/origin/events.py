@@ -51,7 +51,7 @@ class Peaks:
     power: np.ndarray
 
     @classmethod
-    def of(cls, course: Segments, least: float = 0.0) -> "Peaks":
+    def of(cls, course: Segments, least: float = 0.0) -> Peaks:
         """Find the peaks of one row's power that exceed a level."""
         step = max(int(course.sfreq / _RATE), 1)
         rate, squares = course.sfreq / step, course.data[0] ** 2

@@ -7,14 +7,13 @@ electrodes Fpz, T7 and Oz lie near z = 0.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import TypeAlias
 
 import numpy as np
 
 from .sensors import RADIUS, Sensors
 
 #: Maps (n_sources, n_channels, k), places (n_sources, 3), and the number of unknowns.
-Sources: TypeAlias = tuple[np.ndarray, np.ndarray, int]
+type Sources = tuple[np.ndarray, np.ndarray, int]
 
 # The eccentricities of cortex, each with the number of directions that samples it.
 _SHELLS = ((0.45, 90), (0.58, 200), (0.69, 360), (0.78, 560), (0.85, 560))
@@ -64,7 +63,7 @@ class Family:
     @classmethod
     def of(
         cls, maps: np.ndarray, places: np.ndarray | None = None, unknowns: int = 0
-    ) -> "Family":
+    ) -> Family:
         """Span (n_sources, n_channels, k) maps, but not those that hardly show."""
         rows = np.array(maps.transpose(2, 0, 1), order="C")
         least = 1e-6 * np.einsum("ksc,ksc->ks", rows, rows).max(axis=0)

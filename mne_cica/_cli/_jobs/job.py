@@ -6,14 +6,14 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 from .._options import FORMATS, Options
 from .._reading.sources import Source, digest, stamp
 from .._writing import derivatives
 
 #: The content of ``summary.json``.
-Summary: TypeAlias = dict[str, Any]
+type Summary = dict[str, Any]
 
 MODEL, REPORT, SUMMARY = "ica.h5", "report.html", "summary.json"
 TABLE, UNREVIEWED = "components.tsv", "unreviewed.h5"
@@ -133,7 +133,7 @@ class Job:
         moved = not os.path.exists(earlier["source"])
         return moved and earlier["inputs"] == self.over(earlier).inputs()
 
-    def over(self, earlier: Summary) -> "Job":
+    def over(self, earlier: Summary) -> Job:
         """Return this job with the earlier options, where it gives none itself."""
         return replace(self, options=self.options.over(earlier["options"]))
 
@@ -147,7 +147,7 @@ def read_summary(path: Path) -> Summary | None:
     try:
         summary = json.loads(path.read_text("utf-8"))
         ours = summary["program"].startswith("mne-cica") and summary["source"]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except OSError, ValueError, KeyError, TypeError, AttributeError:
         return None
     return summary if ours else None
 

@@ -61,7 +61,7 @@ class Chart:
     shaded: Sequence[tuple[float, float]] = ()
     _curves: list[tuple[np.ndarray, np.ndarray, str]] = field(default_factory=list)
 
-    def add(self, x: np.ndarray, curves: np.ndarray, *colours: str) -> "Chart":
+    def add(self, x: np.ndarray, curves: np.ndarray, *colours: str) -> Chart:
         """Add a curve for each row; one colour serves all."""
         for k, y in enumerate(np.atleast_2d(curves)):
             if (known := np.isfinite(y)).any():

@@ -108,7 +108,7 @@ def _read_file(path: Path, **options: str) -> Fittable:
     if name.endswith(".mat"):
         try:
             return mne.io.read_raw_fieldtrip(path, info=None)
-        except (KeyError, TypeError, RuntimeError):
+        except KeyError, TypeError, RuntimeError:
             raise ValueError("it holds no FieldTrip structure named data") from None
     if name.endswith(".cnt"):  # two makers; read_raw hides why either reader fails
         with path.open("rb") as file:

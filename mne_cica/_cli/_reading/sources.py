@@ -143,7 +143,7 @@ def _may_hold_data(path: Path) -> bool:
                 and int.from_bytes(file.read(4), "big") in _DATA_BLOCKS
                 for kind, _ in walk_tags(file)
             )
-    except (OSError, struct.error):  # reported when the file's turn comes
+    except OSError, struct.error:  # reported when the file's turn comes
         return True
 
 

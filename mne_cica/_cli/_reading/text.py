@@ -82,7 +82,7 @@ class TextTable:
     is_turned: bool = False
 
     @classmethod
-    def read(cls, path: Path) -> "TextTable":
+    def read(cls, path: Path) -> TextTable:
         """Read a file, and find its separator and its decimal mark."""
         text = read_text(path)
         # The empty line keeps the numbers of those after it.
@@ -106,7 +106,7 @@ class TextTable:
             if any(cells) and cells[0].lower() not in _TOTALS:
                 yield number, cells
 
-    def transposed(self, rows: list[Row]) -> "TextTable":
+    def transposed(self, rows: list[Row]) -> TextTable:
         """Return a table whose columns are these rows, under the lines above them."""
         titles = " ".join(self.lines[: rows[0][0] - 1]).replace("\t", " ")
         columns = zip_longest(*(cells for _, cells in rows), fillvalue="")

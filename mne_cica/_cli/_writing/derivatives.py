@@ -142,5 +142,5 @@ def write_json(path: Path, content: Mapping[str, object]) -> None:
 def _read_json(path: Path) -> dict[str, object]:
     try:
         return dict(json.loads(path.read_text("utf-8-sig")))
-    except (OSError, ValueError, TypeError):
+    except OSError, ValueError, TypeError:
         return {}

@@ -192,5 +192,5 @@ def _events(cleaned: Fittable, source: Path, root: Path) -> list[dict[str, Any]]
 def _onset(row: dict[str, Any]) -> float:
     try:
         return float(row["onset"])
-    except (KeyError, ValueError):
+    except KeyError, ValueError:
         return np.nan

@@ -30,7 +30,7 @@ class Bands:
     n_cycles: np.ndarray | None
     n_bins: np.ndarray
 
-    def select(self, keep: np.ndarray) -> "Bands":
+    def select(self, keep: np.ndarray) -> Bands:
         """Return some of the bands."""
         n_cycles = None if self.n_cycles is None else self.n_cycles[keep]
         return replace(

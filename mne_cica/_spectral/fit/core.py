@@ -197,7 +197,7 @@ def unmix_bands(
                 fits = _align_and_refit(fits, kept, counts, initial.scales, recipe)
             else:
                 orders = follow_lagged(fits, initial.scales, None)
-                fits = list(map(BandFit.reorder, fits, orders))
+                fits = list(map(BandFit.reorder, fits, orders, strict=True))
             return select_components(fits, bands.freqs, initial.scales, n, recipe.joint)
 
     strength = recipe.shrinkage * n / independent_frames(bands, recording, depths)
@@ -220,7 +220,7 @@ def _align_and_refit(
     """Use that a source waxes and wanes in all its bands together."""
     courses = power_courses(frames, np.array([fit.unmixing for fit in fits]), 1)
     orders = follow_lagged(fits, scales, courses)
-    fits = list(map(BandFit.reorder, fits, orders))
+    fits = list(map(BandFit.reorder, fits, orders, strict=True))
     for course, order in zip(courses, orders, strict=True):
         course[:] = course[order]
     real = recipe.settings.mixing == "real"

@@ -55,7 +55,7 @@ class Lags:
     gradient: float = 0.0
 
     @classmethod
-    def none(cls, n: int) -> "Lags":
+    def none(cls, n: int) -> Lags:
         """Leave ``n`` sources as they are."""
         return cls(np.eye(n, dtype=complex), np.zeros(n, bool))
 

@@ -36,7 +36,7 @@ class Initialisation:
     slow_maps: np.ndarray
     scales: np.ndarray
     non_gaussianity: np.ndarray
-    thorough: "Callable[[], Initialisation] | None" = None
+    thorough: Callable[[], Initialisation] | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class BandFit:
     own: np.ndarray | bool = True
     lagged: np.ndarray | None = None
 
-    def reorder(self, order: np.ndarray) -> "BandFit":
+    def reorder(self, order: np.ndarray) -> BandFit:
         """Return the fit with some of its components, in another order."""
         return replace(
             self,

@@ -70,7 +70,7 @@ def travelling_waves(
     waves : instance of Waves
         The measures, with a plot and the directions in single trials.
     """
-    n_resamples, rng = check_int("n_resamples", n_resamples, 10), check_rng(rng)
+    n_resamples, random = check_int("n_resamples", n_resamples, 10), check_rng(rng)
     alpha = check_probability("alpha", alpha)
     data = Resampler(ica, inst, n_jobs)
     band, picks = ica._band_index(freq), pick_sensors(ica.info, ch_type)
@@ -89,7 +89,7 @@ def travelling_waves(
     )
     with single_blas_thread():
         start, own = refit_maps(blocks, start, settings)
-    draws = rng.integers(len(blocks), size=(n_resamples, len(blocks)))
+    draws = random.integers(len(blocks), size=(n_resamples, len(blocks)))
     refits = run_tasks(
         resampled_maps,
         (([blocks[k] for k in draw], start, settings) for draw in draws),
@@ -106,7 +106,7 @@ def travelling_waves(
             layout,
             info.get_channel_types()[0] == "eeg",
             alpha,
-            rng,
+            random,
         )
     return Waves(freq, table, maps[0] * conventional_rotation(maps[0]), info)
 

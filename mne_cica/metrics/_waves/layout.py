@@ -44,7 +44,7 @@ class Layout:
     referenced: bool
 
     @classmethod
-    def of(cls, positions: np.ndarray, referenced: bool = True) -> "Layout":
+    def of(cls, positions: np.ndarray, referenced: bool = True) -> Layout:
         """Describe positions that :func:`check_positions` has passed."""
         positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
         middle = positions.mean(axis=0)
@@ -64,7 +64,7 @@ class Layout:
         return cls(positions, normal, *_neighbours(positions), referenced)
 
     @classmethod
-    def from_info(cls, info: mne.Info) -> "Layout":
+    def from_info(cls, info: mne.Info) -> Layout:
         """Describe sensors of one type, in the coordinates of the head."""
         kind = info.get_channel_types()[0]
         return cls.of(positions_of(info), kind not in _UNREFERENCED)

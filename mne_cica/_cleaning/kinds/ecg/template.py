@@ -62,7 +62,7 @@ class Beat:
     gains: np.ndarray
     weights: np.ndarray
 
-    def of_rows(self, count: int) -> "Beat":
+    def of_rows(self, count: int) -> Beat:
         """Return the beat of the first rows."""
         gains = self.gains[: count + 1]
         return Beat(self.mean[:count], self.sfreq, gains, self.weights[:count])

@@ -82,7 +82,7 @@ class View:
         """Return the step to each sample of some rows from the one before."""
         return self.slow.like(data).slopes().data
 
-    def slopes(self) -> "View":
+    def slopes(self) -> View:
         """Return the view of the slopes."""
         slow, unlocked, eog = map(self.slope, (self.slow.data, self.unlocked, self.eog))
         own = {"slow": self.slow.like(slow), "unlocked": unlocked, "eog": eog}

@@ -17,7 +17,7 @@ from ...._types import Frequencies
 from .thresholds import THRESHOLDS
 
 #: Segments of one length, each (n_channels, n_times).
-Windows = Sequence[np.ndarray] | np.ndarray
+type Windows = Sequence[np.ndarray] | np.ndarray
 MAINS = (50.0, 60.0)
 #: Seconds. Over longer segments the drift of mains would smear its harmonics.
 SEGMENT = 4.0

@@ -90,7 +90,7 @@ class Band:
     free: np.ndarray
 
     @classmethod
-    def of(cls, traces: Segments) -> "Band":
+    def of(cls, traces: Segments) -> Band:
         """Survey some channels."""
         freqs, power = frame_power(traces, 100)
         top = freqs[passband(np.median(power.mean(axis=1), axis=0)[None])[0]][-1]
