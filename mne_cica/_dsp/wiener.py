@@ -14,6 +14,7 @@ from .._parallel import in_threads
 from .drift import without_drift
 from .frames import MAX_FRAMES, analyse, frame_freqs, frame_power, hop_size, synthesise
 from .gains import band_gain, ramp
+from .peaks import median
 from .profile import Profile, least_power, level_weights, passband, zones
 from .segments import Segments
 
@@ -29,6 +30,8 @@ _TAIL_BINS = np.array([1.0, 0.3])
 # Data at least this long, in seconds, correct a stored background from which they
 # differ by more than this factor, as after another filter.
 _ENOUGH, _TOLERANCE = 30.0, 3.0
+# Over these powers, a peak in a broad spectrum goes from chance to a rhythm.
+_PEAK = (2.0, 3.5)
 
 
 class Rule(NamedTuple):
@@ -43,12 +46,16 @@ class Rule(NamedTuple):
         The frequencies outside which it is left.
     led : bool
         Whether the other sources have a part only while the first one has.
+    broad : bool
+        Whether it keeps the shape of its spectrum. A peak above that is then the
+        brain's, and stays.
     """
 
     present: tuple[float, float] = (3.0, 8.0)
     fmin: float = 0.0
     fmax: float = np.inf
     led: bool = False
+    broad: bool = False
 
 
 def artefact_part(
@@ -167,7 +174,20 @@ class _Gains:
             added = tails[present, np.newaxis] * spectrum[:, slow] * _TAIL_BINS
             snr[:, slow] = np.maximum(snr[:, slow], added)
         gains = presence[present, np.newaxis] * snr / (1 + snr)
+        if self.rule.broad:
+            gains *= ramp(self._peaks(power)[present, zone], *_PEAK[::-1])
         return present, gains.astype(np.float32)
+
+    def _peaks(self, power: np.ndarray) -> np.ndarray:
+        """Return the local power, over what the other frequencies would give it."""
+        usual = self.background * (1 + self.rise)
+        local = (power / usual[:, np.newaxis, np.newaxis]).astype(np.float32)
+        local = ndimage.convolve1d(local, _SMOOTHING, axis=-1, mode="nearest")
+        local = ndimage.uniform_filter1d(local, 3, axis=-2, mode="nearest")
+        for row, bins in zip(local, self.seen & (self.rise > 0), strict=True):
+            if bins.any():
+                row /= median(row[..., bins]).clip(1)[..., np.newaxis]
+        return local
 
 
 def _tails(level: np.ndarray) -> np.ndarray:

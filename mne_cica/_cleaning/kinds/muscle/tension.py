@@ -75,7 +75,7 @@ THRESHOLDS = Thresholds()
 _SECONDS = 120.0
 # The band of a spike's slower waves in Hz, and its seconds.
 _SLOWER, _SPIKE = (3.0, 10.0), 0.1
-_RULE = Rule(present=(1.2, 2.0), fmin=THRESHOLDS.fmin)
+_RULE = Rule(present=(1.2, 2.0), fmin=THRESHOLDS.fmin, broad=True)
 _LOW, _HIGH, _CROSSOVER = (6.0, 12.0), (CLEAR, 50.0), (CLEAR, CLEAR - 4)
 
 
