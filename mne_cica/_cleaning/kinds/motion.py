@@ -10,7 +10,7 @@ monitoring using wearable dry EEG. IEEE Trans Biomed Eng 62:2553-2567.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -46,6 +46,9 @@ class Thresholds:
     along : float
         The evidence that is lost along with a large slow wave of the brain. The spikes
         of such a wave have rougher maps.
+    doubt : float
+        The evidence that is lost, times a direction's energy over the background. The
+        map of a small spike is rough by chance.
     misleading : float
         The power from which the slow bands' frames are left out of every estimate.
     huge : float
@@ -62,6 +65,7 @@ class Thresholds:
     recurs: tuple[float, float] = (4.0, 10.0)
     recurring: float = 0.5
     along: float = 0.8
+    doubt: float = 100.0
     misleading: float = 10.0
     huge: float = 4.0
     beyond: float = 0.4
@@ -109,6 +113,7 @@ def detect(context: Context) -> Detection:
             block,
             THRESHOLDS.misleading,
             brain,
+            THRESHOLDS.doubt,
         )
         brain = np.vstack([brain, _brain_spans(found, frames)])
         misleads = (found.gains > 0.5).any(axis=1) | _is_huge(found, block)
@@ -119,6 +124,7 @@ def detect(context: Context) -> Detection:
     evidence = f"{EVENTS}, far above the background of their bands"
     origin = context.judge.unjudged or "no place in the cortex"
     finding = Finding(NO_COMPONENT, "motion", ALL_BANDS, evidence, 1.0, origin=origin)
+    finding = replace(finding, params={"doubt": THRESHOLDS.doubt})
     return Detection([finding], events=_events(block, moved))
 
 
@@ -128,10 +134,10 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     scales = block.background.scales
     bank, total = block.bank(scales), np.zeros(block.data.data.shape, np.float32)
     moved, bad, spared = [np.empty((0, 2))], [np.empty((0, 2))], []
-    brain = np.empty((0, 2))
+    brain, doubt = np.empty((0, 2)), findings[0].params.get("doubt", 0.0)
     for band in [*bank.bands[SLOW:], SLOWEST]:
         frames, cov = bank.frames(band), _background(bank, max(band, SLOW), block)
-        found = _find(frames, band, cov, block, THRESHOLDS.removed[0], brain)
+        found = _find(frames, band, cov, block, THRESHOLDS.removed[0], brain, doubt)
         brain = np.vstack([brain, _brain_spans(found, frames)])
         gains, spans = found.gains, frames.spans[found.chosen]
         if band == SLOWEST:  # drift has any map, so it goes only with a movement
@@ -171,6 +177,7 @@ def _find(
     block: Block,
     least: float,
     brain: np.ndarray,
+    doubt: float,
 ) -> _Bursts:
     """Return the directions that exceed a power in each frame, and their gains.
 
@@ -199,7 +206,7 @@ def _find(
     maps = axes @ np.linalg.pinv(white).T
     if (standing := gains > 0).any() and not block.judge.cannot:
         evidence = _evidence(
-            block, band, frames, chosen, maps, powers * usual * standing
+            block, band, frames, chosen, maps, powers * usual * standing, doubt
         )
         if len(brain):
             evidence -= THRESHOLDS.along * frames.overlapping(brain)[chosen, np.newaxis]
@@ -221,6 +228,7 @@ def _evidence(
     chosen: np.ndarray,
     maps: np.ndarray,
     powers: np.ndarray,
+    doubt: float,
 ) -> np.ndarray:
     """Return the evidence for movement in those directions that have a power."""
     assert block.judge is not None and block.background is not None
@@ -251,7 +259,9 @@ def _evidence(
     whole -= THRESHOLDS.recurring * ramp(again * frames.hop, *THRESHOLDS.recurs)
     # In a frame that is plainly a movement, a smooth map is one of the movement's too.
     whole = whole[:, np.newaxis]
-    return np.minimum(evidence + _PLAINLY * whole.clip(0), whole)
+    evidence = np.minimum(evidence + _PLAINLY * whole.clip(0), whole)
+    evidence[standing] -= doubt / independent
+    return evidence
 
 
 def _is_huge(found: _Bursts, block: Block) -> np.ndarray:
