@@ -278,7 +278,8 @@ def blind(monkeypatch):
         def convict(self, maps, case, known=None, noise=None, *args, **kwargs):
             verdict = weigh(self, maps, case, known, noise, *args, **kwargs)
             if sources if noise is None else events:
-                return verdict._replace(evidence=np.full(maps.shape[1], 20.0))
+                sure = np.full(maps.shape[1], 20.0)
+                return verdict._replace(evidence=sure, tolerance=sure)
             return verdict
 
         monkeypatch.setattr(Judge, "weigh", convict)

@@ -28,6 +28,9 @@ _FADE = 0.06
 _CHANCE, _COMPANY, _AGAINST = 1.5, (0.2, 0.5), 2.0
 # They do not count against a map that has this much evidence of its own.
 _PLAIN = 0.5
+# A slow wave is another artefact's, such as a jolt, if this one's sources leave more of
+# its map than this. The filter would amplify it, and put it into the wrong channels.
+_FOREIGN = 0.5
 # Power is followed at no more than about this rate, in Hz.
 _RATE = 50.0
 
@@ -179,12 +182,14 @@ def screen(
         noise = Noise(block.background.of(band), variances / INDEPENDENT[band])
         evidence = block.judge.weigh(maps, case, known, noise, whiten=True).evidence
         if known is None or band == SLOW:
-            plain = block.judge.weigh(maps, case, None, noise).evidence
+            verdict = block.judge.weigh(maps, case, None, noise)
+            plain = verdict.evidence
         if known is None:  # the model's maps alone are too rough for whitening
             evidence = np.maximum(evidence, plain)
         if band == SLOW:
             others = ramp(company(block, course, peaks.samples), *_COMPANY)
             evidence -= _AGAINST * others * ramp(plain, _PLAIN, 0)
+            evidence[verdict.rival > _FOREIGN + 2 * verdict.tolerance] = -np.inf
         spared = evidence + suspicion(course, peaks.samples) < 0
     if spared.any():
         middles = (peaks.samples[1:] + peaks.samples[:-1]) // 2

@@ -89,11 +89,14 @@ class Verdict(NamedTuple):
         For the artefact if positive, and for cortex if negative.
     cortex, rival : ndarray
         The shares that the best cortical source and the best rival leave unexplained.
+    tolerance : ndarray
+        The share that is put down to the head model and to the background.
     """
 
     evidence: np.ndarray
     cortex: np.ndarray
     rival: np.ndarray
+    tolerance: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +231,7 @@ class Judge:
         best = np.minimum(rival, case.unexplained)
         tolerance = case.tolerance + chance / total
         evidence = np.log((cortex + tolerance) / (best + tolerance))
-        return Verdict(evidence, cortex, rival)
+        return Verdict(evidence, cortex, rival, tolerance)
 
     def explains(self, values: np.ndarray, case: Case) -> bool:
         """Return whether cortex fits a map well enough to be named as its origin."""

@@ -10,8 +10,10 @@ from mne_cica import clean, read_ica
 from mne_cica._cleaning.core import Cleaner
 from mne_cica._cleaning.kinds import KINDS
 from mne_cica._cleaning.kinds.electrode.prediction import bad_throughout
-from mne_cica._cleaning.origin import cortical
+from mne_cica._cleaning.kinds.muscle import tension
+from mne_cica._cleaning.origin import cortical, events
 from mne_cica._cleaning.origin.judge import Judge
+from mne_cica.datasets import load_motor_imagery
 
 # Without a guard, cleaning may do anything.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Cleaning added")]
@@ -227,7 +229,9 @@ def test_spikes_at_the_temple_beside_a_gaze(person, switch):
     assert share > 0.95 and kept() < 0.85
 
 
-def test_the_point_of_a_spike_under_a_tense_muscle(person, switch):
+def test_the_point_of_a_spike_under_a_tense_muscle(person, switch, monkeypatch):
+    # That a peak in the spectrum stays would keep most of it too.
+    monkeypatch.setattr(tension, "_RULE", tension._RULE._replace(broad=False))
     spikes = person.spikes(person.onsets(2, 5))
     signal = person.source(person.under("T8", 0.75), 1e-4 * spikes)
     point = mne.filter.filter_data(signal, 160, 14, None)
@@ -239,6 +243,45 @@ def test_the_point_of_a_spike_under_a_tense_muscle(person, switch):
     share = kept()
     switch(KINDS["tension"].thresholds, slower=(1e9, 2e9))
     assert share == pytest.approx(1, abs=0.1) and kept() < 0.6
+
+
+def test_bursts_of_beta_under_a_tense_muscle(person, monkeypatch):
+    beta = 3e-5 * person.rhythm(person.onsets(2, 4), 19, 0.15)
+    signal, rule = person.source(person.under("T8"), beta), tension._RULE
+    assert person.kept(signal, "tension", kinds="tension")[0] > 0.85
+    monkeypatch.setattr(tension, "_RULE", rule._replace(broad=False))
+    assert person.kept(signal, "tension", kinds="tension")[0] < 0.6
+
+
+def test_small_sharp_waves_in_real_eeg_are_no_movement(person, switch, data_dir):
+    """A real background makes their maps rough."""
+    names = person.info["ch_names"][:-2]
+    raw = load_motor_imagery(5, 7, path=data_dir).pick(names).load_data()
+    raw.crop(0, 60, include_tmax=False)
+    waves = np.outer(person.under("Cz"), 8e-5 * person.bumps(np.arange(3, 58, 7), 0.04))
+    both = raw, raw.copy().apply_function(lambda x: x + waves, channel_wise=False)
+
+    def kept():
+        old, new = (clean(x, kinds="motion")[0].get_data() for x in both)
+        return np.sum((new - old) * waves) / np.sum(waves**2)
+
+    share = kept()
+    switch(KINDS["motion"].thresholds, doubt=0)
+    assert share > 0.9 and kept() < 0.8
+
+
+def test_a_jolt_is_not_subtracted_along_the_map_of_a_blink(person, monkeypatch):
+    times = person.away_from_blinks(np.arange(3, 57, 2.5))[:6]
+    maps, near = person.rng.normal(size=(19, 6)), person.bumps(times, 0.15) > 0.3
+    jolts = person.with_leads(maps @ [1.5e-4 * person.bumps([t], 0.08) for t in times])
+
+    def added():
+        cleaned = clean(person.raw("eog", jolts), kinds="eog", rng=0)[0]
+        return (cleaned.get_data() - person.raw(jolts).get_data())[:, near].std()
+
+    assert added() < 1e-6
+    monkeypatch.setattr(events, "_FOREIGN", 9.0)
+    assert added() > 1e-5
 
 
 def test_gamma_far_from_a_tense_muscle_under_the_reference(person, switch):
