@@ -13,6 +13,7 @@ import mne_cica
 from mne_cica import datasets
 from mne_cica._cleaning.findings import CannotLook
 from mne_cica._cleaning.kinds.line import core as line
+from mne_cica._cleaning.kinds.line import search
 from mne_cica._cleaning.removal import Removal, linear_steps, steps_for
 from mne_cica._recordings.recording import Recording
 
@@ -308,3 +309,17 @@ def test_fixed_filters_find_the_frequency_in_short_epochs():
     cleaned, (found,) = remove(truth + mains, targeted=False)
     assert line.lines_of(found)[0].carrier == pytest.approx(49.96, abs=0.005)
     assert db(cleaned - truth, mains) < -45
+
+
+@pytest.mark.parametrize(("size", "n_surveys"), [(1e-5, 1), (0, 2)])
+def test_a_large_survey_is_read_whole_unless_mains_is_plain(
+    monkeypatch, size, n_surveys
+):
+    data, counts, measure = brain(64, 140, 500.0), [], search.measure_spectra
+    monkeypatch.setattr(
+        search, "measure_spectra", lambda x, f: counts.append(len(x)) or measure(x, f)
+    )
+    inst = as_inst(data + comb(data, 50.02, [1], 500.0, size), 500.0)
+    combs = search.search_combs(whole(inst), [])[1]
+    assert counts == [16, 32][:n_surveys]
+    assert [true for _, true in combs] == pytest.approx([50.02] * bool(size), abs=0.02)

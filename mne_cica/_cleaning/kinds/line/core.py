@@ -31,10 +31,9 @@ from ...origin.judge import Case
 from .comb import Line, estimate_comb, is_faint_alias, measure_comb
 from .search import (
     check_line_freq,
-    find_combs,
     is_mains,
     sample_segments,
-    survey_spectra,
+    search_combs,
 )
 from .thresholds import THRESHOLDS
 
@@ -61,8 +60,8 @@ def find_in(
             f"Stretches under {THRESHOLDS.seconds} s resolve no spectral line. Clean "
             "the continuous recording, or longer epochs"
         )
-    spectra = survey_spectra(recording)
-    if not (combs := find_combs(spectra, _with_header(named, recording))):
+    spectra, combs = search_combs(recording, _with_header(named, recording))
+    if not combs:
         return []
     data = sample_segments(recording, _BLOCK, 3, 0, share)
     findings = []

@@ -158,7 +158,30 @@ class _Excerpts(Sequence[np.ndarray]):
 
 def survey_spectra(recording: Recording) -> Spectra:
     """Return the spectra of segments from all over a recording."""
-    return measure_spectra(sample_segments(recording, SEGMENT, 8, 0.5), recording.sfreq)
+    return measure_spectra(_surveyed(recording), recording.sfreq)
+
+
+def search_combs(
+    recording: Recording, named: Sequence[float]
+) -> tuple[Spectra, list[tuple[float, float]]]:
+    """Return a survey, and what :func:`find_combs` finds in it.
+
+    Mains is mostly plain in a part of a large survey, and the rest is then not read.
+    """
+    segments = _surveyed(recording)
+    step = len(segments) // _N_TYPICAL
+    if step > 1 and len(segments) * segments[0].size > _SURVEY_VALUES / 2:
+        spectra = measure_spectra(segments[::step], recording.sfreq)
+        combs = find_combs(spectra, named)
+        found = {nominal for nominal, _ in combs}
+        if any(map(is_mains, found)) and found >= set(named):
+            return spectra, combs
+    spectra = measure_spectra(segments, recording.sfreq)
+    return spectra, find_combs(spectra, named)
+
+
+def _surveyed(recording: Recording) -> Windows:
+    return sample_segments(recording, SEGMENT, 8, 0.5)
 
 
 def measure_spectra(segments: Windows, sfreq: float) -> Spectra:
