@@ -71,7 +71,10 @@ class Removal:
         As those of a block. Without them, as in models of release 0.1, the recording
         is one block and is taken as it is.
     watch : callable | None
-        Is given each step, block and correction, before that is subtracted.
+        Is given each step, block and correction, before that is subtracted. Threads
+        may call it for several blocks at once.
+    in_order : bool
+        Whether to take the blocks one at a time instead.
     log : dict
         The events of each kind that have been met.
     """
@@ -80,6 +83,7 @@ class Removal:
     background: Background | None = None
     judge: Judge | None = None
     watch: Watch | None = None
+    in_order: bool = False
     log: Log = field(default_factory=dict)
 
     def blocks(self, recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
@@ -120,7 +124,7 @@ class Removal:
         self, recording: Recording, plan: Sequence[tuple[int, int, np.ndarray]]
     ) -> Iterator[_Change]:
         """Yield the change of each block. Threads take a few blocks at a time."""
-        count = 1 if self.watch else min(count_threads(None), _AT_ONCE)
+        count = 1 if self.in_order else min(count_threads(None), _AT_ONCE)
         for k in range(0, len(plan), count):
             with own_threads():
                 done = in_threads(partial(self._clean, recording), plan[k : k + count])

@@ -1,5 +1,6 @@
 """What a subtraction does, noted as it goes by, so that the report repeats nothing."""
 
+import threading
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -37,7 +38,7 @@ class Example:
 
 
 class Watcher:
-    """Is called with each correction, before that is subtracted.
+    """Is called with each correction, before that is subtracted, from any thread.
 
     Attributes
     ----------
@@ -50,10 +51,11 @@ class Watcher:
     def __init__(self) -> None:
         self.examples: dict[str, Example] = {}
         self.log: dict[str, list[Event]] = {}
-        self._best: dict[str, tuple[int, float]] = defaultdict(lambda: (0, 0.0))
+        self._best: dict[str, tuple[float, ...]] = defaultdict(tuple)
+        self._lock = threading.Lock()
 
     def __call__(self, step: Step, block: Block, correction: Correction) -> None:
-        """Keep the channel that loses most, if no earlier block showed more."""
+        """Keep the channel that loses most, if no other block has shown more."""
         maps, courses = correction.maps, correction.courses
         if step.hidden or not courses.size:
             return
@@ -68,24 +70,29 @@ class Watcher:
             power = np.einsum("ij,ij->i", products, maps)
         power = power / (block.background.scales**2 if block.background else 1.0)
         peaks = _peaks(correction.events)
-        if (
-            not power.any()
-            or (rank := (len(peaks), power.sum())) <= self._best[step.name]
-        ):
-            return
-        self._best[step.name], channel = rank, int(power.argmax())
-        if maps is None:
-            removed, pattern = courses[channel], some @ some[channel]
-        else:
-            removed, pattern = maps[channel] @ courses, products @ maps[channel]
-        own = [e for e in correction.events if not e.channels or channel in e.channels]
-        before = block.data.data[channel].astype(float)
-        traces = block.data.like(np.array([before, before - removed]))
-        self.examples[step.name] = Example(pattern, channel, traces, _peaks(own))
+        rank = len(peaks), power.sum(), -block.data.onsets[0]
+        with self._lock:
+            if power.any() and rank > self._best[step.name]:
+                self._best[step.name], channel = rank, int(power.argmax())
+                pattern = (
+                    some @ some[channel] if maps is None else products @ maps[channel]
+                )
+                self.examples[step.name] = _example(block, correction, channel, pattern)
 
     def peaks(self, name: str) -> np.ndarray:
         """Return the times of the events that a step has removed."""
         return _peaks(self.log.get(name, []))
+
+
+def _example(
+    block: Block, correction: Correction, channel: int, pattern: np.ndarray
+) -> Example:
+    maps, courses = correction.maps, correction.courses
+    removed = courses[channel] if maps is None else maps[channel] @ courses
+    own = [e for e in correction.events if not e.channels or channel in e.channels]
+    before = block.data.data[channel].astype(float)
+    traces = block.data.like(np.array([before, before - removed]))
+    return Example(pattern, channel, traces, _peaks(own))
 
 
 def _peaks(events: list[Event]) -> np.ndarray:

@@ -105,7 +105,8 @@ def follow(
         if screened and kind.is_dirt and kind.before_fit
         if all(step.name != name for step in steps)
     ]
-    log = replace(removal, steps=steps, watch=watch, log={}).survey(recording)
+    removal = replace(removal, steps=steps, watch=watch, in_order=True, log={})
+    log = removal.survey(recording)
     if screened:
         return log.get(GAPS, [])
     # A model without a background takes the data as they are, but they have gaps too.

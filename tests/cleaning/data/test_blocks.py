@@ -6,9 +6,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mne_cica import _parallel, clean
+from mne_cica._cleaning.core import Cleaner
 from mne_cica._cleaning.data import block
 from mne_cica._cleaning.data.context import Context
 from mne_cica._cleaning.data.sample import Sample
+from mne_cica._cli._watching import Watcher
 from mne_cica._dsp import segments
 from mne_cica._recordings.recording import Recording
 
@@ -46,6 +48,18 @@ def test_any_number_of_threads(complete, monkeypatch):
     )  # or all is too small to share
     one, three = (clean(complete[1], kinds="all", n_jobs=n)[0] for n in (1, 3))
     assert_array_equal(one.get_data(), three.get_data())
+
+
+def test_the_report_has_the_same_examples_from_any_thread(complete, monkeypatch):
+    monkeypatch.setattr(block, "_SECONDS", (12.0, 12.0))
+    monkeypatch.setattr(_parallel, "_cores", lambda: 3)
+    one, three = watchers = Watcher(), Watcher()
+    for watcher, n_jobs in zip(watchers, (1, 3), strict=True):
+        cleaner = Cleaner([complete[1]], kinds="all", n_jobs=n_jobs)
+        list(cleaner.blocks(0, watch=watcher))
+    assert set(one.examples) == set(three.examples) >= {"eog", "electrode", "motion"}
+    for name, example in one.examples.items():
+        assert_array_equal(example.traces.data, three.examples[name].traces.data)
 
 
 def test_threads_that_each_take_a_block(complete, monkeypatch):
