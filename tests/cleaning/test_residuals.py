@@ -8,6 +8,7 @@ import pytest
 from mne.stats.erp import compute_sme
 
 from mne_cica import clean
+from mne_cica._cleaning.data.conditions import named_conditions
 from mne_cica._cleaning.findings import ALL_BANDS, Finding
 from mne_cica.metrics import summarize_cleaning
 
@@ -89,6 +90,43 @@ def test_usable_trials_and_their_error_agree_with_mne():
     own = summarize_cleaning(epochs, epochs, window=(0.1, 0.2)).trials
     wanted = 1e6 * np.median(compute_sme(epochs["left"], 0.1, 0.2))
     assert own["sme_after"][0] == pytest.approx(wanted)
+
+
+def test_a_rare_condition_has_its_row():
+    raw = make(300 * np.outer(FRONT, bumps(ONSETS[:6] + 0.4)))
+    names = ["rare"] * 6 + ["usual"] * (len(ONSETS) - 9) + ["block"] * 2 + ["a note"]
+    raw.set_annotations(mne.Annotations(ONSETS, 0, names))
+    summary = summarize_cleaning(raw, raw)
+    table = summary.trials.set_index("condition")
+    assert table["n_trials"].to_dict() == {"block": 2, "rare": 6, "usual": 70}
+    assert table["usable_after"].to_dict() == {"block": 2, "rare": 0, "usual": 70}
+    assert summary.warnings[0].startswith("Only 0 of 6 trials of rare are usable")
+
+
+def test_the_events_of_several_runs_count_together():
+    runs = [make().set_annotations(mne.Annotations(ONSETS[:5], 0, "rare"))] * 2
+    assert not named_conditions(runs[0])
+    assert list(named_conditions(*runs)["rare"]) == [*ONSETS[:5], *(ONSETS[:5] + 120)]
+
+
+def test_a_steady_kind_is_measured_where_it_was():
+    hiss = np.outer(FRONT, np.random.default_rng(1).normal(0, 10, len(TIMES)))
+    beta = np.outer(np.eye(8)[-1], 40 * np.sin(2 * np.pi * 20 * TIMES))
+    ica = model("tension", ((12, 100),))
+    summary = summarize_cleaning(make(hiss + beta), make(beta), ica=ica)
+    assert list(summary.residuals["channel"]) == ["Fp1"]
+
+
+def test_the_brain_does_not_choose_which_way_a_glance_went():
+    events, (ways, waves) = (
+        ONSETS[:12],
+        np.random.default_rng(0).choice([-1, 1], (2, 12)),
+    )
+    glances = 40 * np.outer([0, 0, 1, -1, 0, 0, 0, 0], bumps(events, signs=ways))
+    brain = 100 * np.outer([0, 0, 0, 0, 0, 0, 1, 1], bumps(events, signs=waves))
+    ica = model("eog", events=events)
+    summary = summarize_cleaning(make(glances + brain), make(brain), ica=ica)
+    assert summary.residuals["channel"][0] in ("F7", "F8") and not summary.warnings
 
 
 def test_no_usable_trial_is_said_also_without_events():

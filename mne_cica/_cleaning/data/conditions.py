@@ -22,8 +22,11 @@ _ARTEFACT_IDS = (998, 999)
 _MAX_RATE = 20.0
 
 
-def named_conditions(*runs: Fittable) -> dict[str, np.ndarray]:
-    """Return the times of each kind of event, in runs that lie end to end."""
+def named_conditions(*runs: Fittable, least: int = MIN_EVENTS) -> dict[str, np.ndarray]:
+    """Return the times of each kind of event, in runs that lie end to end.
+
+    Those that all runs together have fewer of than ``least`` are left out.
+    """
     groups, offset = defaultdict(list), 0.0
     for run in runs:
         for label, times in _events_of(run).items():
@@ -37,7 +40,7 @@ def named_conditions(*runs: Fittable) -> dict[str, np.ndarray]:
     found: dict[str, np.ndarray] = {}
     for label, parts in groups.items():
         times = np.concatenate(parts)
-        wanted = label not in _ARTEFACT_IDS and len(times) >= MIN_EVENTS
+        wanted = label not in _ARTEFACT_IDS and len(times) >= least
         if wanted and not any(np.array_equal(times, other) for other in found.values()):
             found[f"{label:g}" if isinstance(label, float) else str(label)] = times
     return found
@@ -67,8 +70,8 @@ def _events_of(inst: Fittable) -> dict[Any, np.ndarray]:
 
 
 def _by_label(times: np.ndarray, labels: np.ndarray) -> dict[Any, np.ndarray]:
+    """Group the events whose label recurs. One that does not is a comment."""
     names, counts = np.unique(labels, return_counts=True)
     return {
-        name: np.unique(times[labels == name])
-        for name in names[counts >= MIN_EVENTS].tolist()
+        name: np.unique(times[labels == name]) for name in names[counts > 1].tolist()
     }

@@ -45,6 +45,13 @@ class Residual(NamedTuple):
     background: float
 
     @property
+    def excess(self) -> float:
+        """How far it stood above the background; without one, above what is left."""
+        return self.before - (
+            self.after if np.isnan(self.background) else self.background
+        )
+
+    @property
     def is_large(self) -> bool:
         """Whether a user should be told."""
         least = _SHARE * self.before
@@ -123,7 +130,7 @@ def _rows(old: Recording, new: Recording, finding: Finding) -> Iterator[Residual
             for k, values in zip(rows, (factor * sizes.T[rows]).tolist(), strict=True)
         ]
         # The channel in which it was largest, unless much is left in another.
-        first = max(options, key=lambda row: row.before - np.nan_to_num(row.background))
+        first = max(options, key=lambda row: row.excess)
         large = [r for r in options if r._replace(before=first.before).is_large]
         yield max(large or [first], key=lambda row: row.after)
 
@@ -163,7 +170,9 @@ def _mean_waveforms(
     before, after = (_windows(recording, starts, length) for recording in (old, new))
     signs = np.ones(len(starts))
     if signed:  # glances go both ways
-        flat = (before / (before.std(axis=(0, 2)).max() or 1)).reshape(len(starts), -1)
+        # The data would give the signs that suit the brain's largest wave best.
+        taken = before - after if (before != after).any() else before
+        flat = (taken / (taken.std(axis=(0, 2)).max() or 1)).reshape(len(starts), -1)
         signs = np.sign(np.linalg.eigh(flat @ flat.T)[1][:, -1])
     other = signs * (-1) ** np.arange(len(signs))
     pairs = (signs, before), (signs, after), (other, after)

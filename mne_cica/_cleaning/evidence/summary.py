@@ -56,11 +56,12 @@ class CleaningSummary:
         be without any artefact. The ``channel`` is that in which the artefact was
         largest or, if much is left, that in which most is.
     trials : instance of pandas.DataFrame
-        A row for each ``condition``. Of its ``n_trials``, ``usable_before`` and
-        ``usable_after`` keep to ``reject`` and lie under no bad mark. ``sme_before``
-        and ``sme_after`` are the standardised measurement error of those, in the median
-        channel of ``ch_type``. ``removed`` is the RMS of what was taken from the
-        trials. A Raw without events has one row, for up to 300 of its seconds.
+        A row for each ``condition``: in a Raw, each event that recurs. Of its
+        ``n_trials``, ``usable_before`` and ``usable_after`` keep to ``reject`` and lie
+        under no bad mark. ``sme_before`` and ``sme_after`` are the standardised
+        measurement error of those, in the median channel of ``ch_type``. ``removed`` is
+        the RMS of what was taken from the trials. A Raw without events has one row, for
+        up to 300 of its seconds.
     warnings : list of str
         A sentence for each kind of which much is left, for conditions with under half
         of their trials usable, and for conditions that differ in what was removed or is

@@ -86,7 +86,9 @@ def measure_trials(
         counts = trials.count, *trials.usable.sum(axis=1)
         rows.append((name, *counts, *sizes, ch_type, unit))
     table = pd.DataFrame(rows, columns=COLUMNS)
-    warnings = list(_too_few(conditions))
+    # Marks that come a few times, as at the start of a block, are no reason to warn.
+    common = {k: v for k, v in conditions.items() if v.count >= _FEWEST}
+    warnings = list(_too_few(common or conditions))
     compared = {k: v for k, v in conditions.items() if v.usable.shape[1] >= _FEWEST}
     if len(compared) > 1:
         warnings += _unequal_amounts(compared, unit, factor)
@@ -115,7 +117,7 @@ def _lay_trials(old: Recording) -> tuple[dict[str, np.ndarray], np.ndarray]:
     lags = np.arange(first, last + 1)[: typical_span(old)]
     starts = {
         name: np.rint(times * old.sfreq).astype(int) + first
-        for name, times in named_conditions(inst).items()
+        for name, times in named_conditions(inst, least=1).items()
     }
     if not starts:
         every = np.arange(0, old.n_times - len(lags) + 1, len(lags))
