@@ -176,6 +176,17 @@ def test_all_kinds_repair_a_dead_electrode(undrawn, truth, read_cleaned, tmp_pat
     assert read_cleaned(out).info["bads"] == [raw.ch_names[9]]
 
 
+def test_the_report_shows_when_each_electrode_was_repaired(truth, tmp_path):
+    raw = truth.raw.copy().crop(0, 30)
+    raw[9, 1000:2000] = 0
+    raw.save(path := tmp_path / "a_raw.fif")
+    words = [str(path), "--out", str(tmp_path / "out"), "--clean", "--quick"]
+    assert main([*words, "--kinds", "electrode", "--n-components", "4"]) == 0
+    report = (tmp_path / "out" / "a_raw-report.html").read_text("utf-8")
+    timeline = report.partition("<h3>When")[2].partition("</svg>")[0]
+    assert f">{raw.ch_names[9]}<" in timeline and ">gaps<" not in timeline
+
+
 def test_unusable_trials_are_not_called_sound(command, short, tmp_path):
     short.set_annotations(mne.Annotations(np.arange(2, 17), 0, "go"))
     short.apply_function(lambda x: 20 * x).save(tmp_path / "a_raw.fif")

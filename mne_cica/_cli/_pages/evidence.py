@@ -1,5 +1,7 @@
 """The evidence for each kind that was removed, and for each signal that was spared."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy import ndimage, signal
 
@@ -26,6 +28,7 @@ _CYCLES = 30
 # An artefact that lies above this frequency has a power that repeats, but no waveform.
 _FAST = 5.0
 _FATES = {"removed": REMOVED, "spared": "#1a7f37", "bad": "#cf222e"}
+_MOST_CHANNELS = 12
 _TIMELINE = 880
 # Events whose maps correlate by this much have one source.
 _ALIKE = 0.75
@@ -103,10 +106,15 @@ def spared_example(outcome: Outcome, finding: Finding) -> Example | None:
 
 
 def draw_timeline(outcome: Outcome, rows: dict[str, list[Event]]) -> str:
-    """Return a strip for each kind, with its events over the whole recording."""
+    """Return a strip for each kind, with its events over the whole recording.
+
+    Under that of the electrodes comes one for each that was repaired longest.
+    """
     seconds, left = duration(outcome.original), 150
-    parts = []
-    for k, (label, events) in enumerate(rows.items()):
+    parts, strips = [], []
+    for label, events in rows.items():
+        strips += [(label, events), *_by_channel(events, outcome.ica.ch_names)]
+    for k, (label, events) in enumerate(strips):
         parts.append(rectangle(left, 18 * k, _TIMELINE, 15, "#f1f3f5"))
         parts.append(text(left - 6, 18 * k + 12, label, "end"))
         for fate, colour in _FATES.items():
@@ -118,10 +126,19 @@ def draw_timeline(outcome: Outcome, rows: dict[str, list[Event]]) -> str:
             edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
             for first, last in edges.reshape(-1, 2):
                 parts.append(rectangle(left + first, 18 * k, last - first, 15, colour))
-    bottom = 18 * len(rows) + 10
+    bottom = 18 * len(strips) + 10
     for share in np.linspace(0, 1, 5):
         parts.append(text(left + share * _TIMELINE, bottom, f"{share * seconds:.0f} s"))
     return row(svg(left + _TIMELINE + 25, bottom + 4, *parts)) if rows else ""
+
+
+def _by_channel(events: list[Event], names: list[str]) -> list[tuple[str, list[Event]]]:
+    groups = defaultdict(list)
+    for event in (event for event in events if event.channels):
+        first, *others = event.channels
+        groups["reference" if others else names[first]].append(event)
+    ranked = sorted(groups.items(), key=lambda x: -sum(e.duration for e in x[1]))
+    return ranked[:_MOST_CHANNELS]
 
 
 def _samples(traces: Segments, times: np.ndarray) -> np.ndarray:

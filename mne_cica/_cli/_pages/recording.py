@@ -117,8 +117,8 @@ def _evidence(outcome: Outcome, maps: Maps) -> str:
         for name in KINDS
         if name in shown and log.get(name)
     }
-    rows |= {"gaps": log[GAPS]} if log.get(GAPS) else {}
-    if rows:
+    rows |= {"gaps": log.get(GAPS, [])}
+    if rows := {label: events for label, events in rows.items() if events}:
         key = "Blue was removed, green was spared, and red is beyond repair."
         parts += [
             tag("h3", "When"),
