@@ -115,7 +115,9 @@ class Search:
                 *self._log.get(name, []),
                 *self._detections.get(name, Detection()).events,
             ]
-            self.spared += spared_findings(KINDS[name], met, self.context)
+            case = KINDS[name].case  # blinks and gaze meet the same waves
+            told = [f for f in self.spared if KINDS[f.kind].case == case]
+            self.spared += spared_findings(KINDS[name], met, self.context, told)
         if gaps := self._log.get(GAPS):
             self.unhandled[GAPS] = (
                 f"zeros, held values or jumps in {len(gaps)} "

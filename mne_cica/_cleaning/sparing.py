@@ -29,13 +29,17 @@ _INDEPENDENT = 40.0
 
 
 def spared_findings(
-    kind: Kind, events: Sequence[Event], context: Context
+    kind: Kind, events: Sequence[Event], context: Context, told: Sequence[Finding]
 ) -> list[Finding]:
-    """Return a finding for each source of the events that the judge spared."""
+    """Return a finding for each source of the events that the judge spared.
+
+    The events of the findings that the user is ``told`` of already are left out.
+    """
     spared: list[Event] = []
     removed = np.array([np.inf, *(e.peak for e in events if e.fate != "spared")])
+    known = np.hstack([removed, *(finding.events for finding in told)])
     events = [
-        e for e in events if e.fate == "spared" and min(abs(removed - e.peak)) > _SAME
+        e for e in events if e.fate == "spared" and min(abs(known - e.peak)) > _SAME
     ]
     for event in sorted(events, key=lambda event: event.peak):
         if not (spared and event.peak - spared[-1].peak < _SAME):

@@ -1,5 +1,6 @@
 """What a cleaning left, and what that means for the trials; against planted sizes."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import mne
@@ -115,6 +116,17 @@ def test_a_steady_kind_is_measured_where_it_was():
     ica = model("tension", ((12, 100),))
     summary = summarize_cleaning(make(hiss + beta), make(beta), ica=ica)
     assert list(summary.residuals["channel"]) == ["Fp1"]
+
+
+def test_a_rebuilt_channel_stands_for_no_other_kind():
+    hiss, fault = np.random.default_rng(1).normal(0, [[10], [100]], (2, len(TIMES)))
+    dirty = make(np.outer(FRONT, hiss) + np.outer(np.eye(8)[-1], fault))
+    (repair,) = model("electrode")._findings_in(dirty)
+    findings = model("tension", ((12, 100),))._findings_in(dirty)
+    findings.append(replace(repair, channels=("Pz", "Oz")))
+    ica = SimpleNamespace(_findings_in=lambda inst: findings)
+    table = summarize_cleaning(dirty, make(), ica=ica).residuals.set_index("kind")
+    assert table["channel"].to_dict() == {"tension": "Fp1", "electrode": "Oz"}
 
 
 def test_the_brain_does_not_choose_which_way_a_glance_went():

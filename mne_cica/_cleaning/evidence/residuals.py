@@ -29,6 +29,9 @@ _ON_LINE, _BESIDE = 1.0, 5.0
 # Too much is left if it is so many times the background, and either this share of what
 # there was or, in EEG, so many µV: the size of a large ERP.
 _CLEAR, _SHARE, _MICROVOLTS = 2.5, 0.35, 40.0
+# A rebuilt channel keeps less than this share of its power, nearly all the way up to
+# this frequency in Hz.
+_REBUILT, _EEG = 0.25, 30.0
 
 
 class Residual(NamedTuple):
@@ -82,7 +85,8 @@ def measure_residuals(
     Of several findings of one kind, the row is that of the largest, unless much of
     another is left.
     """
-    rows = [row for finding in findings for row in _rows(old, new, finding)]
+    rebuilt = _rebuilt(old, new, findings)
+    rows = [row for finding in findings for row in _rows(old, new, finding, rebuilt)]
     chosen = {(row.kind, row.ch_type): row for row in rows}
     for row in sorted(rows, key=lambda row: (row.is_large, row.before)):
         chosen[row.kind, row.ch_type] = row
@@ -91,7 +95,23 @@ def measure_residuals(
     return table, list(large.values())
 
 
-def _rows(old: Recording, new: Recording, finding: Finding) -> Iterator[Residual]:
+def _rebuilt(old: Recording, new: Recording, findings: Sequence[Finding]) -> np.ndarray:
+    """Return which channels have had most of their signal replaced by a repair.
+
+    Their faults would pass for every other kind.
+    """
+    named = np.isin(old.ch_names, [name for f in findings for name in f.channels])
+    if not named.any() or (length := min(round(old.sfreq), typical_span(old))) < 8:
+        return np.zeros_like(named)
+    starts = segment_starts(old, length, _MOST // 2)
+    before, after = (_powers(x, starts, length).mean(axis=0) for x in (old, new))
+    lost = (after < _REBUILT * before)[:, fft.rfftfreq(length, 1 / old.sfreq) < _EEG]
+    return named & (lost.mean(axis=1) > 0.8)
+
+
+def _rows(
+    old: Recording, new: Recording, finding: Finding, rebuilt: np.ndarray
+) -> Iterator[Residual]:
     kind = finding.kind
     seconds = _WAVEFORMS.get(kind, _LINE if kind == "line" else _BURST)
     length = min(round(seconds * old.sfreq), typical_span(old))
@@ -125,6 +145,8 @@ def _rows(old: Recording, new: Recording, finding: Finding) -> Iterator[Residual
         measure = _MEASURES.get(kind, measure)
     for ch_type in dict.fromkeys(types.tolist()):
         (unit, factor), rows = display_unit(ch_type), np.flatnonzero(types == ch_type)
+        if not finding.channels and not rebuilt[rows].all():
+            rows = rows[~rebuilt[rows]]
         options = [
             Residual(kind, measure, count, ch_type, old.ch_names[k], unit, *values)
             for k, values in zip(rows, (factor * sizes.T[rows]).tolist(), strict=True)

@@ -237,7 +237,8 @@ def _unequal_averages(
             yield (
                 f"After cleaning, {names[means.argmax()]} and {names[means.argmin()]} "
                 f"differ by {np.ptp(means):.0f} µV between {between}. The eyes may "
-                f'move {way} with the conditions; kinds="all" looks for that.'
+                f'move {way} with the conditions; the kind "gaze" takes only what it '
+                "can tell from the brain."
             )
 
 

@@ -42,6 +42,15 @@ def test_any_cortical_source_stays(make_person, kinds, shape, seed):
     assert person.kept(signal, kinds=kinds)[0] == pytest.approx(1, abs=0.1)
 
 
+def test_what_blinks_and_gaze_both_spare_is_told_once(make_person):
+    person = make_person(2)
+    times = person.away_from_blinks(person.onsets(4, 7))
+    spikes = person.source(person.under("F7"), 2e-4 * person.spikes(times))
+    ica = clean(person.raw("eog", "gaze", spikes), kinds=["eog", "gaze"], rng=0)[1]
+    (spared,) = ica.spared_
+    assert np.abs(spared.events[:, np.newaxis] - times).min(axis=1).max() < 0.3
+
+
 def test_blinks_go_and_frontal_discharges_beside_them_stay(complete):
     person = complete[0]
     share, ica = person.kept(person.parts["spikes"], "eog")
