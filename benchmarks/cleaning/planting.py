@@ -72,6 +72,8 @@ BRAIN = {
     "K-complexes": (BOTH_SIDES, 0.6, 130, (8, 20), k_complex),
     "spindles": ([[0, 0.1, 1]], 0.6, 40, (4, 10), rhythm(13, 0.25)),
     "gamma bursts": ([[0.1, -1, 0.15]], 0.75, 12, (2, 6), rhythm(42, 0.2)),
+    "temporal beta": ([[-1, 0, 0.05]], 0.7, 20, (2, 5), rhythm(19, 0.12)),
+    "vertex waves": ([[0, 0, 1]], 0.72, 120, (5, 15), lambda t: bump(t, 0.04)),
 }
 
 
