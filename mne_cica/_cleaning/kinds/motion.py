@@ -47,8 +47,9 @@ class Thresholds:
         The evidence that is lost along with a large slow wave of the brain. The spikes
         of such a wave have rougher maps.
     doubt : float
-        The evidence that is lost, times a direction's energy over the background. The
-        map of a small spike is rough by chance.
+        The evidence that is lost, times a frame's energy over the background, since
+        the map of a small spike is rough by chance. None is where a slower band has
+        shown a movement.
     misleading : float
         The power from which the slow bands' frames are left out of every estimate.
     huge : float
@@ -113,7 +114,7 @@ def detect(context: Context) -> Detection:
             block,
             THRESHOLDS.misleading,
             brain,
-            THRESHOLDS.doubt,
+            np.full(len(frames.values), THRESHOLDS.doubt),
         )
         brain = np.vstack([brain, _brain_spans(found, frames)])
         misleads = (found.gains > 0.5).any(axis=1) | _is_huge(found, block)
@@ -137,7 +138,8 @@ def estimate(findings: Sequence[Finding], block: Block) -> Correction:
     brain, doubt = np.empty((0, 2)), findings[0].params.get("doubt", 0.0)
     for band in [*bank.bands[SLOW:], SLOWEST]:
         frames, cov = bank.frames(band), _background(bank, max(band, SLOW), block)
-        found = _find(frames, band, cov, block, THRESHOLDS.removed[0], brain, doubt)
+        doubts = doubt * ~frames.overlapping(np.vstack(moved))
+        found = _find(frames, band, cov, block, THRESHOLDS.removed[0], brain, doubts)
         brain = np.vstack([brain, _brain_spans(found, frames)])
         gains, spans = found.gains, frames.spans[found.chosen]
         if band == SLOWEST:  # drift has any map, so it goes only with a movement
@@ -177,11 +179,12 @@ def _find(
     block: Block,
     least: float,
     brain: np.ndarray,
-    doubt: float,
+    doubt: np.ndarray,
 ) -> _Bursts:
     """Return the directions that exceed a power in each frame, and their gains.
 
     At the ``brain``'s onsets and ends, a slower band has a large wave of the cortex.
+    Each frame has its ``doubt``.
     """
     assert block.judge is not None and block.background is not None
     white = whitener(cov).astype(np.float32)
@@ -228,7 +231,7 @@ def _evidence(
     chosen: np.ndarray,
     maps: np.ndarray,
     powers: np.ndarray,
-    doubt: float,
+    doubt: np.ndarray,
 ) -> np.ndarray:
     """Return the evidence for movement in those directions that have a power."""
     assert block.judge is not None and block.background is not None
@@ -260,8 +263,8 @@ def _evidence(
     # In a frame that is plainly a movement, a smooth map is one of the movement's too.
     whole = whole[:, np.newaxis]
     evidence = np.minimum(evidence + _PLAINLY * whole.clip(0), whole)
-    evidence[standing] -= doubt / independent
-    return evidence
+    energy = powers.max(axis=1) * INDEPENDENT[band] * 2 * frames.hop
+    return evidence - (doubt[chosen] / np.maximum(energy, 1))[:, np.newaxis]
 
 
 def _is_huge(found: _Bursts, block: Block) -> np.ndarray:
