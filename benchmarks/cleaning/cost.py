@@ -16,6 +16,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -76,16 +77,22 @@ def measure(method, path):
     return time.process_time() - start, peak_bytes() - base
 
 
-def compare(methods, subject, repeats):
+def recording(subject, repeats):
     raw = mne_cica.datasets.load_motor_imagery(subject, [3, 4, 7]).crop(0, SECONDS)
     data = np.tile(raw.resample(SFREQ).get_data(), repeats)
     data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
     info = mne.create_info(raw.ch_names, SFREQ, "eeg").set_montage(raw.get_montage())
-    info["line_freq"], size = 60, data.nbytes
+    info["line_freq"] = 60
+    return mne.io.RawArray(data, info)
+
+
+def compare(methods, subject, repeats):
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
-        mne.io.RawArray(data, info).save(path := Path(folder, "eeg_raw.fif"))
-        del data
+        raw = recording(subject, repeats)
+        raw.save(path := Path(folder, "eeg_raw.fif"))
+        size = 8 * len(raw.ch_names) * raw.n_times
+        del raw
         for method in chosen(methods):
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 seconds, memory = pool.submit(measure, method, path).result()
@@ -94,8 +101,8 @@ def compare(methods, subject, repeats):
 
 
 def short():
-    """Clean five minutes, 77 MB, of three people; FastICA's time varies with them."""
-    for subject in (1, 2, 3):
+    """Clean five minutes, 77 MB, of six people; the times vary with them."""
+    for subject in range(1, 7):
         yield from compare(IMPORTS, subject, 1)
 
 
@@ -104,5 +111,15 @@ def long():
     yield from compare(list(IMPORTS)[:4], 1, 10)
 
 
+def threads():
+    """Give the wall time of one thread and of two, for twenty minutes of one person."""
+    raw = recording(1, 4)
+    for kinds, n_jobs in product((USUAL, "all"), (1, 2)):
+        start = time.perf_counter()
+        mne_cica.clean(raw, kinds=kinds, rng=0, n_jobs=n_jobs)
+        row = {"kinds": kinds, "n_jobs": n_jobs}
+        yield row | {"seconds": time.perf_counter() - start}
+
+
 if __name__ == "__main__":
-    main({short: [], long: []})
+    main({short: [], long: [], threads: []})
