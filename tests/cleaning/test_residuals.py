@@ -141,11 +141,22 @@ def test_the_brain_does_not_choose_which_way_a_glance_went():
     assert summary.residuals["channel"][0] in ("F7", "F8") and not summary.warnings
 
 
+def test_blinks_that_stay_are_measured_though_mains_went():
+    events = ONSETS[:40] + np.random.default_rng(0).uniform(0, 0.1, 40)
+    blinks = 200 * np.outer(FRONT, bumps(events))
+    hum = 100 * np.sin(2 * np.pi * 50 * TIMES)
+    ica = model("eog", events=events)
+    summary = summarize_cleaning(make(blinks + hum), make(blinks), ica=ica)
+    assert summary.residuals["after"][0] == pytest.approx(200, rel=0.03)
+
+
 def test_no_usable_trial_is_said_also_without_events():
     raw = make(300 * np.sin(2 * np.pi * 3 * TIMES))
     assert "Only 0 of 40 trials of left" in repr(summarize_cleaning(raw, raw))
     assert not summarize_cleaning(raw, raw, reject={"eeg": 1e-3}).warnings
     raw.set_annotations(None)
+    assert "0 of 119 sampled seconds" in summarize_cleaning(raw, raw).warnings[0]
+    raw.set_annotations(mne.Annotations([10, 70], 0, "eyes closed"))
     assert "0 of 119 sampled seconds" in summarize_cleaning(raw, raw).warnings[0]
 
 

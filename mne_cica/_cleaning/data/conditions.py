@@ -25,7 +25,7 @@ _MAX_RATE = 20.0
 def named_conditions(*runs: Fittable, least: int = MIN_EVENTS) -> dict[str, np.ndarray]:
     """Return the times of each kind of event, in runs that lie end to end.
 
-    Those that all runs together have fewer of than ``least`` are left out.
+    A kind must have at ``least`` so many events in all runs together.
     """
     groups, offset = defaultdict(list), 0.0
     for run in runs:

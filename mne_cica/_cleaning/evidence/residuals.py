@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 import pandas as pd
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from ..._dsp.peaks import median
 from ..._dsp.trends import without_polynomial
@@ -192,8 +192,10 @@ def _mean_waveforms(
     before, after = (_windows(recording, starts, length) for recording in (old, new))
     signs = np.ones(len(starts))
     if signed:  # glances go both ways
-        # The data would give the signs that suit the brain's largest wave best.
-        taken = before - after if (before != after).any() else before
+        # The data would give the signs that suit the brain's largest wave best, so
+        # the slow waves that were taken give them, if there are any.
+        taken = ndimage.uniform_filter1d(before - after, length // 8)
+        taken = taken if taken.var() > 0.01 * before.var() else before
         flat = (taken / (taken.std(axis=(0, 2)).max() or 1)).reshape(len(starts), -1)
         signs = np.sign(np.linalg.eigh(flat @ flat.T)[1][:, -1])
     other = signs * (-1) ** np.arange(len(signs))

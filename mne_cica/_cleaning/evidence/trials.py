@@ -119,9 +119,9 @@ def _lay_trials(old: Recording) -> tuple[dict[str, np.ndarray], np.ndarray]:
         name: np.rint(times * old.sfreq).astype(int) + first
         for name, times in named_conditions(inst, least=1).items()
     }
-    if not starts:
+    if all(len(own) < _FEWEST for own in starts.values()):
         every = np.arange(0, old.n_times - len(lags) + 1, len(lags))
-        starts = {NO_EVENTS: every[:: -(-len(every) // _MOST_WINDOWS)]}
+        starts[NO_EVENTS] = every[:: -(-len(every) // _MOST_WINDOWS)]
     inside = np.array([[0, old.n_times]])
     starts = {k: own[lie_within(own, len(lags), inside)] for k, own in starts.items()}
     return {k: own for k, own in starts.items() if len(own)}, lags / old.sfreq

@@ -48,8 +48,8 @@ class Thresholds:
         of such a wave have rougher maps.
     doubt : float
         The evidence that is lost, times a frame's energy over the background, since
-        the map of a small spike is rough by chance. None is where a slower band has
-        shown a movement.
+        the map of a small spike is rough by chance. Nothing is lost where a slower band
+        has shown a movement.
     misleading : float
         The power from which the slow bands' frames are left out of every estimate.
     huge : float
