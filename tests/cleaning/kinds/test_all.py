@@ -155,7 +155,7 @@ def test_smooth_eye_movements_in_both_directions_at_once(person):
 
 def test_a_jolt_in_one_electrode_that_its_own_kind_has_missed(person, switch):
     """A shallow dipole fits its map nearly as well as the electrode does."""
-    switch(KINDS["electrode"].thresholds, misleading=np.inf)
+    switch(KINDS["electrode"].thresholds, begins=np.inf)
     jolt = person.at("O2", 6e-4 * person.rhythm([20.0], 2.0, 0.3))
     cleaned, _ = clean(raw := person.raw(jolt), kinds="motion", rng=0)
     assert person.removed(cleaned, raw, person.raw()) > 10

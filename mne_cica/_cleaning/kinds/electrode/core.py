@@ -99,8 +99,10 @@ def _faults(block: Block, shield: bool, stored: bool = False) -> Correction:
         references = np.hstack([references, ear_references(block.judge, cov)])
     numbers = bank.bands[: FAST if shield else None]
     bands, lost = _residuals(bank, numbers, block, references, events, stored)
-    known, least = len(events), THRESHOLDS.misleading if shield else THRESHOLDS.begins
-    least = THRESHOLDS.unjudged if block.judge.cannot else least
+    known, least = (
+        len(events),
+        THRESHOLDS.unjudged if block.judge.cannot else THRESHOLDS.begins,
+    )
     drifts: set[int] = set()
     seen: set[tuple[int, int, float]] = set()
     for _ in range(_N_ROUNDS):

@@ -11,8 +11,6 @@ class Thresholds:
     ----------
     begins, lasts : float
         The power that a fault must reach, and that at which it goes on.
-    misleading : float
-        The power from which a fault that is to stay is kept out of other estimates.
     repaired : (float, float)
         The powers over which its repair fades in, in each band.
     unjudged : float
@@ -40,7 +38,6 @@ class Thresholds:
 
     begins: float = 15.0
     lasts: float = 4.0
-    misleading: float = 50.0
     repaired: tuple[float, float] = (2.0, 5.0)
     unjudged: float = 300.0
     alone: float = 0.7
