@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 import pandas as pd
-from scipy import fft, ndimage, signal
+from scipy import fft, signal
 
 from ..._dsp.peaks import median
 from ..._dsp.trends import without_polynomial
@@ -24,6 +24,8 @@ _MEASURES = {
 _NOUNS = {"eog": "eye artefact", "ecg": "heartbeat", "line": "mains", "ref": "noise"}
 # Seconds of a window on a burst and on a line, and the most windows that are read.
 _BURST, _LINE, _MOST = 0.5, 2.0, 100
+# A sum over so many seconds holds a blink, and no mains of 50 or 60 Hz.
+_SLOW = 0.1
 # Hz from a line: how far its power spreads in such a window, and its background.
 _ON_LINE, _BESIDE = 1.0, 5.0
 # Too much is left if it is so many times the background, and either this share of what
@@ -194,8 +196,9 @@ def _mean_waveforms(
     if signed:  # glances go both ways
         # The data would give the signs that suit the brain's largest wave best, so
         # the slow waves that were taken give them, if there are any.
-        taken = ndimage.uniform_filter1d(before - after, length // 8)
-        taken = taken if taken.var() > 0.01 * before.var() else before
+        edges = np.arange(0, length, max(round(_SLOW * old.sfreq), 1))
+        slow, left = (np.add.reduceat(x, edges, axis=-1) for x in (before, after))
+        taken = slow - left if (slow - left).var() > 0.01 * slow.var() else slow
         flat = (taken / (taken.std(axis=(0, 2)).max() or 1)).reshape(len(starts), -1)
         signs = np.sign(np.linalg.eigh(flat @ flat.T)[1][:, -1])
     other = signs * (-1) ** np.arange(len(signs))
