@@ -4,9 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= demo-output
 
-OLDEST_MNE := 1.10.0
-
-.PHONY: demo quick test lint doc oldest data dist clean
+.PHONY: demo quick test lint doc data dist clean
 .PRECIOUS: $(VENV)/installed-%
 
 demo: $(VENV)/installed
@@ -31,11 +29,6 @@ doc: $(VENV)/installed-doc
 	$(BIN)/sphinx-build -q -W --keep-going -b html doc doc/_build/html
 	@echo "The manual is in doc/_build/html/index.html"
 
-oldest: .venv-oldest/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist loadfile \
-		tests/ica/test_contract.py tests/ica/test_inputs.py tests/test_mne_private.py \
-		tests/storage tests/sources tests/cleaning
-
 data: $(VENV)/installed
 	$(BIN)/python -c "from mne_cica.datasets import *; load_attention(); load_seizure(); \
 		load_meg(); load_openbci(); load_scanner(); load_motor_imagery(1, [1, 2]); \
@@ -58,9 +51,4 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
-	@touch $@
-
-.venv-oldest/installed: pyproject.toml
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install -q -e . "mne==$(OLDEST_MNE)" edfio hypothesis pytest pytest-xdist
 	@touch $@

@@ -29,9 +29,7 @@ def head():
     The first is of radial dipoles that tile the cortex, the second of free ones at any
     depth. The skull conducts three times better than the one that the package assumes.
     """
-    known = mne.channels.get_builtin_montages()
-    montage = "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    info = mne.create_info(NAMES, SFREQ, "eeg").set_montage(montage)
+    info = mne.create_info(NAMES, SFREQ, "eeg").set_montage("colin27_1005")
     sphere = mne.make_sphere_model("auto", "auto", info, sigmas=(0.33, 1, 0.013, 0.33))
     height, turn = np.linspace(-0.3, 1, 900), np.pi * (3 - 5**0.5) * np.arange(900)
     ring = np.sqrt(1 - height**2)

@@ -173,8 +173,6 @@ def test_results_keep_their_fields(released):
 def test_fitted_attributes(released):
     for name, old in released["attributes"].items():
         model = fitted_estimators()[name]
-        if name == "TDSEP" and not hasattr(mne.preprocessing.ICA(), "rng"):
-            del old["rng"]  # it comes from MNE, in its newer versions
         assert {key: kind_of(getattr(model, key)) for key in old} == old, name
 
 

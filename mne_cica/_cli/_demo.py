@@ -1,7 +1,5 @@
 """The command on a simulated recording, whose sources are known."""
 
-from inspect import signature
-
 import mne
 import numpy as np
 from mne.preprocessing import ICA
@@ -68,9 +66,7 @@ def _clean_with_mne(truth: Simulation, seed: int) -> np.ndarray:
     )
     raw = truth.raw.copy().add_channels([lead], force_update_info=True)
     raw.notch_filter(raw.info["line_freq"])
-    # MNE 1.13 renames random_state to rng.
-    keyword = "rng" if "rng" in signature(ICA).parameters else "random_state"
-    ica = ICA(max_iter=200, **{keyword: seed}).fit(raw)
+    ica = ICA(max_iter=200, rng=seed).fit(raw)
     found = ica.find_bads_eog(raw, "Fp1")[0] + ica.find_bads_ecg(raw)[0]
     return ica.apply(raw, exclude=found).get_data("eeg")
 

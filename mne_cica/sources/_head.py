@@ -1,6 +1,5 @@
 """A conductor model, the room in it for sources, and their fields."""
 
-import inspect
 import os
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -189,11 +188,10 @@ def _solve(
         pos={"rr": points, "nn": upright}, verbose="error"
     )
     # A helmet may well graze a sphere; inside a real head it means a wrong trans.
-    options = {}
-    # MNE 1.10 has no such choice.
-    if "on_inside" in inspect.signature(mne.make_forward_solution).parameters:
-        options["on_inside"] = "ignore" if bem["is_sphere"] else "raise"
-    return mne.make_forward_solution(info, trans, src, bem, verbose="error", **options)
+    inside = "ignore" if bem["is_sphere"] else "raise"
+    return mne.make_forward_solution(
+        info, trans, src, bem, on_inside=inside, verbose="error"
+    )
 
 
 def _with_references(own: mne.Info, recorded: mne.Info | None) -> mne.Info:

@@ -69,10 +69,6 @@ def test_mains_and_bursts(left, warns):
         assert len(summary.warnings) == warns
 
 
-@pytest.mark.skipif(
-    not mne.utils.check_version("mne", "1.14"),
-    reason="its error divides by n, not n - 1",
-)
 def test_usable_trials_and_their_error_agree_with_mne():
     blinks = 400 * np.outer(FRONT, bumps(ONSETS[::3] + 0.4))
     pair = make(blinks), make(blinks * (TIMES < 20))

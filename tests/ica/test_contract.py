@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 from matplotlib.backend_bases import MouseEvent
 from mne.preprocessing import ICA
-from mne.utils import check_version
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 from mne_cica import TDSEP, ComplexICA, SpectralICA, read_ica
 
 CLASSES = [ICA, SpectralICA, ComplexICA]
-SEED = {"rng" if "rng" in inspect.signature(ICA).parameters else "random_state": 0}
+SEED = {"rng": 0}
 METHODS = [
     name for name, _ in inspect.getmembers(ICA, inspect.isfunction) if name[0] != "_"
 ]
@@ -350,8 +349,7 @@ def test_other_plots(ica, raw, epochs):
     ica.exclude = [0]
     with mne.viz.use_browser_backend("matplotlib"):
         figures = [ica.plot_sources(x) for x in (epochs, epochs.average())]
-    static = {"mode": "static"} if check_version("mne", "1.14") else {}
-    figures += [ica.plot_overlay(x, **static) for x in (raw, epochs.average())]
+    figures += [ica.plot_overlay(x, mode="static") for x in (raw, epochs.average())]
     figures += [ica.plot_properties(x, picks=1)[0] for x in (raw, epochs)]
     figures.append(ica.plot_scores(np.arange(10.0)))
     sources, cleaned = figures[1].axes[0].lines, figures[3].axes[0].lines
@@ -379,13 +377,11 @@ def test_rejected_steps_are_logged(cls, make_raw):
 def test_a_missing_channel_is_caught_as_in_mne(ica, raw, epochs):
     with pytest.raises(ValueError, match="F3"):
         ica.get_sources(raw.drop_channels("F3"))
-    # MNE changed the class of this error, and scripts that catch either must work.
-    caught = [(RuntimeError, "match fitted data"), (ValueError, "F3")]
-    if type(ica) is ICA:
-        caught = [caught[check_version("mne", "1.14")]]
-    for error, words in caught:
-        with pytest.raises(error, match=words):
-            ica.apply(epochs.copy().drop_channels("F3"))
+    with pytest.raises(ValueError, match="F3"):
+        ica.apply(epochs.drop_channels("F3"))
+    if type(ica) is not ICA:  # as scripts for earlier releases of MNE expect
+        with pytest.raises(RuntimeError, match="match fitted data"):
+            ica.apply(epochs)
 
 
 @pytest.mark.parametrize("category", [UserWarning, ConvergenceWarning])

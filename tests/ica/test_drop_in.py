@@ -1,6 +1,5 @@
 """Ordinary scripts in which we must be as right as MNE's ICA."""
 
-import inspect
 import warnings
 
 import mne
@@ -14,7 +13,7 @@ from scipy import signal
 
 from mne_cica import TDSEP, ComplexICA, SpectralICA
 
-SEED = {"rng" if "rng" in inspect.signature(ICA).parameters else "random_state": 0}
+SEED = {"rng": 0}
 N_CHANNELS = 8
 # An error this far below the artefact, in dB, is lost in the rest of the signal.
 NEGLIGIBLE = -30
